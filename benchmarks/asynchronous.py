@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 import asktell
 from asktell import functions
-from benchmarks.support import print_table, run_all
+from benchmarks.support import print_table
+from benchmarks.support.runs import run_all
 
 Curve = NDArray[np.float64]
 """The best value after each evaluation."""

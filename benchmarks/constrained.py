@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 import asktell
-from benchmarks.support import print_table, run_all
+from benchmarks.support import print_table
 from benchmarks.support.designs import DESIGNS
+from benchmarks.support.runs import run_all
 
 _BUDGET = 3000
 _CLOSE = 0.005

@@ -9,7 +9,8 @@ import optuna
 
 from asktell.adapters.optuna import Sampler
 from asktell.arrays import Floats
-from benchmarks.support import print_table, run_all
+from benchmarks.support import print_table
+from benchmarks.support.runs import run_all
 
 # Each problem has the least value 0, at a place that is drawn from the seed.
 Problem = Callable[[optuna.Trial, Floats], float]

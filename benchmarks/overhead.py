@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.support import print_table
 from benchmarks.support.bbob import Track
-from benchmarks.support.peers import import_pyswarms
+from benchmarks.support.bbob_peers import import_pyswarms
 from benchmarks.support.scoring import run_one
 from benchmarks.support.timing import SWARMS, cpu_seconds, in_new_process, sphere, whole_run
 

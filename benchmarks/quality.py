@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.support import print_table
 from benchmarks.support.bbob import TRACKS
-from benchmarks.support.peers import PEERS
+from benchmarks.support.bbob_peers import PEERS
 from benchmarks.support.scoring import SHARES, Outcome, mean_score, run_track
 
 _INSTANCES = range(1, 4)

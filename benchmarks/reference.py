@@ -7,8 +7,9 @@ import numpy as np
 
 import asktell
 from asktell import functions
-from benchmarks.support import print_table, run_all
+from benchmarks.support import print_table
 from benchmarks.support.reference_medians import TABLES, Row, Table
+from benchmarks.support.runs import run_all
 
 _TWO_DIMENSIONAL = ("schaffer", "himmelblau")
 _FACTORS = {"sphere": 10, "rosenbrock": 4, "rosenbrock-fidepso": 4}

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 import asktell
-from benchmarks.support import print_table, run_all
+from benchmarks.support import print_table
 from benchmarks.support.bbob import Scored, Track
+from benchmarks.support.runs import run_all
 
 _SETTINGS = {
     "continuous": ((2, 4, 8), (50, 100)),

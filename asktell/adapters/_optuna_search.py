@@ -25,7 +25,7 @@ class Layout:
     constraints: tuple[str, ...]
 
 
-class Search:
+class TrialOptimizer:
     def __init__(self, layout: Layout, **settings: Any) -> None:
         self.layout = layout
         parameters = {
@@ -69,9 +69,9 @@ class Search:
             value = trial.value if trial.state == TrialState.COMPLETE else None
             known = constraints_of(trial)
             row = [known.get(name, 0.0) for name in self.layout.constraints]
-            if claim := self._out.pop(trial.number, None):
-                if self._ran_as_proposed(trial, claim[1]):
-                    self._optimizer.tell([value], [claim[0]], [row])
+            if asked := self._out.pop(trial.number, None):
+                if self._ran_as_proposed(trial, asked[1]):
+                    self._optimizer.tell([value], [asked[0]], [row])
                     continue
                 self._was_overruled = True
             if point := self._point_of(trial):

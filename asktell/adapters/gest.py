@@ -8,10 +8,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from asktell import checks
-from asktell.books.request import Request
 from asktell.errors import AskTellWarning, InputError, InputTypeError, brief, missing_extra
 from asktell.loop.optimizer import PathLike, optimizer_for, settings_of
 from asktell.protocol.strategy import Strategy
+from asktell.study.request import Request
 
 try:
     import gest_api

@@ -11,9 +11,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asktell.books.request import Request
 from asktell.errors import InputError, missing_extra
 from asktell.protocol.strategy import Strategy
+from asktell.study.request import Request
 
 try:
     from optuna.distributions import BaseDistribution
@@ -23,7 +23,7 @@ try:
 except ModuleNotFoundError as error:
     raise missing_extra("optuna", "asktell.adapters.optuna") from error
 
-from asktell.adapters._optuna_search import Layout, Search
+from asktell.adapters._optuna_search import Layout, TrialOptimizer
 from asktell.adapters._optuna_space import Axis, KnownSpace
 
 __all__ = ["Sampler"]
@@ -37,7 +37,7 @@ class _Memory:
     finished: list[FrozenTrial] = attrs.Factory(list)
     numbers: set[int] = attrs.Factory(set)
     space: KnownSpace = attrs.Factory(KnownSpace)
-    searches: dict[bool, Search] = attrs.Factory(dict)
+    searches: dict[bool, TrialOptimizer] = attrs.Factory(dict)
     """By whether it fills in partly enqueued trials, which must not disturb the main search."""
 
     def learn(self, trial: FrozenTrial) -> None:
@@ -148,10 +148,10 @@ class Sampler(BaseSampler):
                 memory.learn(trial)
         return memory
 
-    def _start(self, layout: Layout, study: Study, trial: FrozenTrial) -> Search:
+    def _start(self, layout: Layout, study: Study, trial: FrozenTrial) -> TrialOptimizer:
         settings = self._settings
         trials_left = (settings.budget or 0) - trial.number
-        return Search(
+        return TrialOptimizer(
             layout,
             strategy=self._strategy,
             budget=trials_left if trials_left > 0 else None,

@@ -33,8 +33,12 @@ def command(study: Path, form: str | None, output: Path | None, no_ids: bool) ->
     parameters, goals, results = list(project.parameters), project.goals, []
     # As the study file has them, since this is how results leave a study whose TOML has changed.
     if (stored := stored_study(project)) is not None:
-        parameters = stored.settings.space.names
-        goals = Goals.from_stored(stored.settings.outputs) if stored.settings.outputs else goals
+        parameters = stored.ledger.settings.space.names
+        goals = (
+            Goals.from_stored(stored.ledger.settings.outputs)
+            if stored.ledger.settings.outputs
+            else goals
+        )
         results = results_of(stored, goals)
     if form == "jsonl":
         data = "".join(json.dumps(_record(result, no_ids)) + "\n" for result in results).encode()

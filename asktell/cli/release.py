@@ -22,8 +22,9 @@ def command(study: Path, ids: tuple[int, ...]) -> None:
     project = read_project(study)
     if not project.study_path.exists():
         raise InputError(f"No candidate was asked yet: {project.study_path} does not exist.")
-    with StudyFile.open(project.study_path, project.request).writing() as books:
-        before = len(books.pending.out)
-        books.release(list(ids or books.pending.out))
-        released = before - len(books.pending.out)
+    with StudyFile.open(project.study_path, project.request).writing() as opened:
+        ledger = opened.ledger
+        before = len(ledger.pending.out)
+        ledger.release(list(ids or ledger.pending.out))
+        released = before - len(ledger.pending.out)
     click.echo(f"Released {_common.counted(released, 'candidate')}.", err=True)

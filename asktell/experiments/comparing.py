@@ -12,7 +12,6 @@ from typing import Any
 import attrs
 
 from asktell import checks, functions
-from asktell.books.request import Request
 from asktell.errors import AskTellError, InputError, InputTypeError, brief
 from asktell.experiments.benchmark import Benchmark
 from asktell.experiments.cells import Cell, Contender, Task
@@ -27,6 +26,7 @@ from asktell.functions import Function
 from asktell.loop.optimizer import PathLike, SpaceLike
 from asktell.protocol.registry import find_strategy
 from asktell.protocol.strategy import Strategy
+from asktell.study.request import Request
 
 Entrant = str | type[Strategy] | tuple[str | type[Strategy], Mapping[str, Any]]
 

@@ -11,22 +11,22 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Floats
-from asktell.books.request import Request
 from asktell.experiments.cells import Cell, NoResultError
 from asktell.experiments.fingerprint import fingerprint
 from asktell.loop.optimizer import Optimizer, optimizer_for
-from asktell.parallel.crews import Inline
 from asktell.parallel.driver import Driver
+from asktell.parallel.evaluators import InlineEvaluator
 from asktell.parallel.interrupts import Interrupts
 from asktell.parallel.result import EvaluationError
 from asktell.protocol.registry import find_strategy
+from asktell.study.request import Request
 
 GIVE_UP_AFTER = 25
 """More than a single run allows, since one unlucky start in many should not count as a loss."""
 
 
 def drive_function(function: Callable[[Any], Any], optimizer: Optimizer, _: Path | None) -> None:
-    Driver(optimizer, Inline(function), GIVE_UP_AFTER).run(Interrupts())
+    Driver(optimizer, InlineEvaluator(function), GIVE_UP_AFTER).run(Interrupts())
 
 
 @attrs.frozen(eq=False)

@@ -15,8 +15,8 @@ from asktell.arrays import Floats, Ints, Mask
 from asktell.errors import InputError, counted
 
 if TYPE_CHECKING:
-    from asktell.books.records import MemoryRecords
-    from asktell.books.study import Leader
+    from asktell.ledger.ledger import Incumbent
+    from asktell.ledger.records import MemoryRecords
     from asktell.space.space import Space
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
@@ -34,13 +34,13 @@ class Best:
     info: dict[str, Any] | None
 
 
-def best_of(leader: Leader, space: Space) -> Best:
-    violation, _, id_ = leader.rank
-    outcome = leader.outcome
+def best_of(best: Incumbent, space: Space) -> Best:
+    violation, _, id_ = best.rank
+    outcome = best.outcome
     info = outcome.info[0] if outcome.info else None
     return Best(
         id_,
-        space.present(leader.codes.copy())[0],
+        space.present(best.codes.copy())[0],
         outcome.values.item(),
         outcome.constraints[0].copy(),
         violation == 0,

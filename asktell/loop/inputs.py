@@ -11,8 +11,8 @@ import numpy as np
 
 from asktell import checks
 from asktell.arrays import Floats, Mask
-from asktell.books.outcomes import Outcomes
 from asktell.errors import InputError, InputTypeError, brief
+from asktell.ledger.outcomes import Outcomes
 from asktell.loop.batch import Batch
 
 if TYPE_CHECKING:

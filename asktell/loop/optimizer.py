@@ -9,22 +9,22 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, Self, SupportsFloat, SupportsIndex, TypeAlias
 
 from asktell import checks
-from asktell.books import holders
 from asktell.errors import AskTellError, InputError, StorageError, StrategyError, brief, counted
+from asktell.ledger import owners
 from asktell.loop import inputs
 from asktell.loop.batch import Batch
-from asktell.loop.held import Held
 from asktell.loop.history import Best, History, best_of
+from asktell.loop.open_batches import OpenBatches
 from asktell.protocol.registry import find_strategy
 from asktell.protocol.strategy import Strategy
 from asktell.space.parameters import Parameter
 
 if TYPE_CHECKING:
-    from asktell.books.request import Request
-    from asktell.books.settings import Settings
-    from asktell.books.study import StopReason, Study
-    from asktell.loop.keeper import InMemory
+    from asktell.ledger.settings import Settings
+    from asktell.loop.memory_store import MemoryStore
     from asktell.storage.study_file import StudyFile
+    from asktell.study.request import Request
+    from asktell.study.study import StopReason, Study
 
 
 class _Bounds(Protocol):
@@ -73,7 +73,7 @@ class Optimizer:
         keep_points: bool = True,
         storage: PathLike | None = None,
     ) -> None:
-        from asktell.books.request import Request
+        from asktell.study.request import Request
 
         request = Request.parse(
             space,
@@ -90,15 +90,15 @@ class Optimizer:
         self._open(request, storage)
 
     def _open(self, request: Request, storage: PathLike | None) -> None:
-        from asktell.loop.keeper import keeper_for
+        from asktell.loop.memory_store import open_store
 
-        self._attach(keeper_for(request, storage), request.keep_points)
+        self._attach(open_store(request, storage), request.keep_points)
 
-    def _attach(self, keeper: InMemory | StudyFile, keep_points: bool) -> None:
-        self._keeper = keeper
+    def _attach(self, store: MemoryStore | StudyFile, keep_points: bool) -> None:
+        self._store = store
         self._keep_points = keep_points
         self._lock = threading.RLock()
-        self._held = Held()
+        self._batches = OpenBatches()
 
     def ask(
         self, n: int | None = None, *, detach: bool = False, lease: float | None = None
@@ -114,18 +114,18 @@ class Optimizer:
         detached = detach is not False and checks.flag("detach", detach)
         with self._lock:
             try:
-                with self._keeper.writing() as study:
-                    space = study.settings.space
+                with self._store.writing() as study:
+                    space = study.ledger.settings.space
                     if count:
                         checks.check_batch("n", count, len(space.low))
                     orphaned = study.reclaim()
-                    ids, codes = study.ask(count, None if detached else self._keeper.holder, lease)
+                    ids, codes = study.ask(count, None if detached else self._store.owner, lease)
             except StrategyError as error:
                 self._note_fault(error)
                 raise
             if orphaned:
-                self._held.forget(orphaned)
-            self._held.take(ids, study.tally.batches)
+                self._batches.forget(orphaned)
+            self._batches.take(ids, study.ledger.counts.batches)
         return Batch(ids.copy(), space.present(codes))
 
     def tell(
@@ -144,11 +144,11 @@ class Optimizer:
                 told = None if ids is None else inputs.read_ids(ids, ordered=True)
                 if not (len(values) or told):
                     return
-                with self._keeper.writing() as study:
+                with self._store.writing() as study:
                     told = self._the_one_batch(study) if told is None else told
                     _check_count(len(values), len(told), "candidate" if ids is None else "id")
                     outcomes = inputs.read_outcomes(
-                        values, constraints, info, study.tally.constraints
+                        values, constraints, info, study.ledger.counts.constraints
                     )
                     study.tell(told, outcomes)
             except AskTellError as error:
@@ -156,7 +156,7 @@ class Optimizer:
                     self._explain_order(error, fitness, ids)
                 _carry(error, fitness, ids, constraints, info)
                 raise
-            self._held.forget(told)
+            self._batches.forget(told)
             if study.search is not None and study.search.is_complete:
                 self._close_generation()
 
@@ -172,11 +172,11 @@ class Optimizer:
         )
         try:
             values = inputs.read_values(fitness)
-            with self._lock, self._keeper.writing() as study:
-                codes = study.settings.space.read(candidates, "candidates")
+            with self._lock, self._store.writing() as study:
+                codes = study.ledger.settings.space.read(candidates, "candidates")
                 _check_count(len(values), len(codes), "candidate")
                 if len(values):
-                    width = study.tally.constraints
+                    width = study.ledger.counts.constraints
                     study.add(codes, inputs.read_outcomes(values, constraints, info, width))
         except AskTellError as error:
             _carry(error, fitness, None, constraints, info)
@@ -186,18 +186,18 @@ class Optimizer:
         """Have candidates asked again under the same ids: by default, all this object has out."""
         given = None if ids is None else inputs.read_ids(ids)
         with self._lock:
-            with self._keeper.writing() as study:
-                out, held = study.pending.out, self._held.batch_of
-                ours = [i for i, batch in held.items() if i in out and out[i].batch == batch]
-                study.release(ours if given is None else given)
-            self._held.forget(list(held) if given is None else given)
+            with self._store.writing() as study:
+                out, open_ = study.ledger.pending.out, self._batches.batch_of
+                ours = [i for i, batch in open_.items() if i in out and out[i].batch == batch]
+                study.ledger.release(ours if given is None else given)
+            self._batches.forget(list(open_) if given is None else given)
 
     @property
     def pending(self) -> Batch:
         """The candidates that are out, with any process."""
-        with self._lock, self._keeper.reading() as study:
-            ids, space = sorted(study.pending.out), study.settings.space
-            return Batch(ids, space.present(study.pending.codes_of(ids, len(space))))
+        with self._lock, self._store.reading() as study:
+            ids, space = sorted(study.ledger.pending.out), study.ledger.settings.space
+            return Batch(ids, space.present(study.ledger.pending.codes_of(ids, len(space))))
 
     @property
     def done(self) -> bool:
@@ -207,30 +207,36 @@ class Optimizer:
     @property
     def stop_reason(self) -> StopReason | None:
         """`"budget"`, `"target"` or `"exhausted"`, and None while there is more to ask."""
-        with self._lock, self._keeper.reading() as study:
+        with self._lock, self._store.reading() as study:
             return study.stop_reason()
 
     @property
     def best(self) -> Best | None:
         """None until one evaluation succeeds."""
-        with self._lock, self._keeper.reading() as study:
-            return best_of(study.best, study.settings.space) if study.best else None
+        with self._lock, self._store.reading() as study:
+            return (
+                best_of(study.ledger.best, study.ledger.settings.space)
+                if study.ledger.best
+                else None
+            )
 
     @property
     def evaluations(self) -> int:
         """The number of results told for asked candidates, failures included."""
-        with self._lock, self._keeper.reading() as study:
-            return study.tally.evaluations
+        with self._lock, self._store.reading() as study:
+            return study.ledger.counts.evaluations
 
     @property
     def history(self) -> History:
-        with self._lock, self._keeper.reading() as study:
-            return History(study.records.in_memory(), study.settings.space, self._keep_points)
+        with self._lock, self._store.reading() as study:
+            return History(
+                study.ledger.records.in_memory(), study.ledger.settings.space, self._keep_points
+            )
 
     @property
     def diagnostics(self) -> dict[str, Any]:
         """The strategy's view of itself. `history.diagnostics` has it for each generation."""
-        with self._lock, self._keeper.reading() as study:
+        with self._lock, self._store.reading() as study:
             if study.search is None and study.method is not None:
                 study.started_search()
             return study.search.diagnostics() if study.search else {}
@@ -249,38 +255,38 @@ class Optimizer:
 
         target = database.study_path(path)
         with self._lock:
-            if self._keeper.path is None:
-                with self._keeper.reading() as study:
-                    saving.save(study, study.records.in_memory(), target)
-            elif not (target.exists() and target.samefile(self._keeper.path)):
-                copy = self._keeper.copy_out()
-                saving.save(copy, copy.records.in_memory(), target)
+            if self._store.path is None:
+                with self._store.reading() as study:
+                    saving.save(study, study.ledger.records.in_memory(), target)
+            elif not (target.exists() and target.samefile(self._store.path)):
+                copy = self._store.copy_out()
+                saving.save(copy, copy.ledger.records.in_memory(), target)
 
     @classmethod
     def load(cls, path: PathLike, strategy: str | type[Strategy] | None = None) -> Self:
         """A copy in memory of a stored study. The file is never written."""
-        from asktell.loop.keeper import InMemory
+        from asktell.loop.memory_store import MemoryStore
         from asktell.storage.study_file import StudyFile
 
         study = StudyFile.copy(path, None if strategy is None else find_strategy(strategy))
         optimizer = cls.__new__(cls)
-        optimizer._attach(InMemory(study), keep_points=True)
+        optimizer._attach(MemoryStore(study), keep_points=True)
         # The copy stands in for the optimizer that was saved, so tell() needs no ids for its batch.
-        orphaned = set(study.pending.lapsed()[0])
-        for id_, claim in study.pending.out.items():
-            if id_ in orphaned or claim.holder == holders.this_process():
-                optimizer._held.batch_of[id_] = claim.batch
+        orphaned = set(study.ledger.pending.lapsed()[0])
+        for id_, lease in study.ledger.pending.out.items():
+            if id_ in orphaned or lease.owner == owners.this_process():
+                optimizer._batches.batch_of[id_] = lease.batch
         return optimizer
 
     def __repr__(self) -> str:
-        with self._lock, self._keeper.reading() as study:
-            settings = study.settings
-            best = best_of(study.best, settings.space) if study.best else None
-            spent = f"{study.tally.evaluations}" + (
+        with self._lock, self._store.reading() as study:
+            settings = study.ledger.settings
+            best = best_of(study.ledger.best, settings.space) if study.ledger.best else None
+            spent = f"{study.ledger.counts.evaluations}" + (
                 f" of {settings.budget}" if settings.budget else ""
             )
             parts = [repr(settings.strategy), counted(len(settings.space), "parameter")]
-            parts += [f"{spent} evaluations", f"{len(study.pending.out)} pending"]
+            parts += [f"{spent} evaluations", f"{len(study.ledger.pending.out)} pending"]
             reason = study.stop_reason()
         if best is not None:
             parts.append(f"best {best.value:.6g}" + ("" if best.feasible else " (infeasible)"))
@@ -295,15 +301,15 @@ class Optimizer:
         vars(self).update(state, _lock=threading.RLock())
 
     def _the_one_batch(self, study: Study) -> list[int]:
-        held = self._held
-        if (batches := held.count_batches()) > 1:  # another process may have answered some
-            held.forget([id_ for id_ in held.ids() if not study.can_tell(id_)])
-            batches = held.count_batches()
+        open_ = self._batches
+        if (batches := open_.count_batches()) > 1:  # another process may have answered some
+            open_.forget([id_ for id_ in open_.ids() if not study.ledger.can_tell(id_)])
+            batches = open_.count_batches()
         if batches > 1:
             raise InputError(
                 f"{batches} batches are out, so these results could belong to any of them. "
                 "Say which: tell(fitness, ids=batch.ids). "
-                f"The ids of the latest are {brief(held.latest(), 200)}. If the others were "
+                f"The ids of the latest are {brief(open_.latest(), 200)}. If the others were "
                 "interrupted, tell that one and then call release() to have them asked again."
             )
         if not batches:
@@ -311,7 +317,7 @@ class Optimizer:
                 "This optimizer has no batch out. Call ask() first, pass ids= for candidates that "
                 "were released or asked elsewhere, or give results from elsewhere to add()."
             )
-        return held.ids()
+        return open_.ids()
 
     def _explain_order(self, error: Exception, fitness: Any, ids: Any) -> None:
         with contextlib.suppress(StorageError):
@@ -321,7 +327,7 @@ class Optimizer:
     def _close_generation(self) -> None:
         """A step of its own, so the results are safe before the strategy sees them."""
         try:
-            with self._keeper.writing() as study:
+            with self._store.writing() as study:
                 study.close_generation()
         except StorageError:
             pass  # the next ask tries again, and reports it
@@ -332,7 +338,7 @@ class Optimizer:
     def _note_fault(self, error: StrategyError) -> None:
         """A step of its own, since a study file has undone the one that failed."""
         restarted = False
-        with contextlib.suppress(AskTellError), self._keeper.writing() as study:
+        with contextlib.suppress(AskTellError), self._store.writing() as study:
             restarted = study.note_fault()
         sequel = (
             "As it failed twice in a row, the strategy starts again from them at the next ask."
@@ -352,14 +358,14 @@ def optimizer_for(request: Request, storage: PathLike | None) -> Optimizer:
 @contextlib.contextmanager
 def reading(optimizer: Optimizer) -> Iterator[Study]:
     """For the layers above: one consistent view of the study, which they must not change."""
-    with optimizer._lock, optimizer._keeper.reading() as study:
+    with optimizer._lock, optimizer._store.reading() as study:
         yield study
 
 
 def settings_of(optimizer: Optimizer) -> Settings:
     """For the layers above."""
     with reading(optimizer) as study:
-        return study.settings
+        return study.ledger.settings
 
 
 def _check_count(results: int, expected: int, of_what: str) -> None:

@@ -1,4 +1,4 @@
-"""The loop that keeps a crew busy and records what it finishes."""
+"""The loop that keeps an evaluator busy and records what it finishes."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ import attrs
 
 from asktell.errors import AskTellError, InputError, brief
 from asktell.loop.optimizer import Optimizer
-from asktell.parallel.crews import Crew
 from asktell.parallel.evaluation import Evaluation, failure
+from asktell.parallel.evaluators import Evaluator
 from asktell.parallel.interrupts import Interrupts
 from asktell.parallel.result import EvaluationError
 
@@ -23,7 +23,7 @@ __all__ = ["Driver"]
 @attrs.define
 class Driver:
     optimizer: Optimizer
-    crew: Crew
+    evaluator: Evaluator
     give_up_after: int
     """The run stops when this many evaluations have failed before any has succeeded."""
     in_rounds: bool = False
@@ -49,11 +49,11 @@ class Driver:
             try:
                 while self._hand_out():
                     self._announce()  # only now, so that no worker waits for an observer
-                    self.crew.wait(interrupts)
+                    self.evaluator.wait(interrupts)
                     interrupts.check()
                     self._take_in()
-                    if self.crew.fault is not None:
-                        raise self.crew.fault
+                    if self.evaluator.fault is not None:
+                        raise self.evaluator.fault
             except BaseException:
                 # The first error is the one to report, even if the study file now refuses too.
                 with contextlib.suppress(AskTellError):
@@ -70,20 +70,20 @@ class Driver:
         # Crashes come back sooner than results do, so what is still running gets its chance.
         if not self._succeeded and self._failures >= self.give_up_after:
             return self._running > 0
-        if self._may_have_more and self._running < self.crew.size:
+        if self._may_have_more and self._running < self.evaluator.size:
             self._ask()
-        while self._queued and self._running < self.crew.size:
+        while self._queued and self._running < self.evaluator.size:
             id_ = self._queued.popleft()
-            self.crew.start(id_, self._out[id_])
+            self.evaluator.start(id_, self._out[id_])
             self._running += 1
-        return bool(self._out) or (not self.crew.size and not self.optimizer.done)
+        return bool(self._out) or (not self.evaluator.size and not self.optimizer.done)
 
     def _ask(self) -> None:
         if self.in_rounds and self._out:
             return
         if self.in_rounds:
             self._queue(None)
-        if (wanted := self.crew.size - len(self._out)) > 0:
+        if (wanted := self.evaluator.size - len(self._out)) > 0:
             self._may_have_more = self._queue(wanted) == wanted
 
     def _queue(self, count: int | None) -> int:
@@ -93,8 +93,8 @@ class Driver:
         return len(batch)
 
     def _take_in(self) -> None:
-        while self.crew.finished:
-            id_, evaluation = self.crew.finished.popleft()
+        while self.evaluator.finished:
+            id_, evaluation = self.evaluator.finished.popleft()
             self._held[id_] = evaluation
             self._running -= 1
             self._may_have_more = True
@@ -146,8 +146,8 @@ class Driver:
 
     def _wind_up(self) -> None:
         """Keep what has succeeded. A failure this late may be our doing, so it is asked again."""
-        self.crew.close()
-        self._held.update(item for item in self.crew.finished if not item[1].failed)
+        self.evaluator.close()
+        self._held.update(item for item in self.evaluator.finished if not item[1].failed)
         self._record(sorted(self._held))
         if self._out:
             self.optimizer.release()

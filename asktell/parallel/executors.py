@@ -14,8 +14,8 @@ from typing import Any
 import attrs
 
 from asktell.errors import AskTellWarning, InputTypeError, brief
-from asktell.parallel.crews import Crew
 from asktell.parallel.evaluation import Evaluation, call_elsewhere, failure, failure_from
+from asktell.parallel.evaluators import Evaluator
 from asktell.parallel.interrupts import Interrupts
 from asktell.parallel.result import EvaluationError
 
@@ -29,7 +29,7 @@ class _Job:
     overdue: bool = False
 
 
-class OnExecutor(Crew):
+class OnExecutor(Evaluator):
     """The executor stays the user's: it is never shut down, and its workers are never killed."""
 
     def __init__(

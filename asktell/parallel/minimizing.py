@@ -15,7 +15,7 @@ from asktell.protocol.strategy import Strategy
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from asktell.parallel.crews import Crew
+    from asktell.parallel.evaluators import Evaluator
 
 __all__ = ["GIVE_UP_AFTER", "minimize"]
 
@@ -99,9 +99,9 @@ def minimize(
                 from asktell.parallel.progress import Progress
 
                 observers.append(stack.enter_context(Progress(optimizer, every_result=False)).show)
-            crew = _crew(fn, size, executor, timeout)
+            evaluator = _evaluator(fn, size, executor, timeout)
             in_order = in_rounds and storage is None
-            Driver(optimizer, crew, patience, in_rounds, in_order, observers).run(Interrupts())
+            Driver(optimizer, evaluator, patience, in_rounds, in_order, observers).run(Interrupts())
     except BaseException as error:
         with contextlib.suppress(Exception):
             error.result = result_of(optimizer)  # type: ignore[attr-defined]
@@ -111,17 +111,17 @@ def minimize(
     return result_of(optimizer)
 
 
-def _crew(
+def _evaluator(
     fn: Callable[[Any], Any], size: int | None, executor: Executor | None, timeout: float | None
-) -> Crew:
+) -> Evaluator:
     if executor is not None:
         from asktell.parallel.executors import OnExecutor
 
         return OnExecutor(fn, executor, size, timeout)
     if (size or 1) == 1 and timeout is None:
-        from asktell.parallel.crews import Inline
+        from asktell.parallel.evaluators import InlineEvaluator
 
-        return Inline(fn)
+        return InlineEvaluator(fn)
     from asktell.parallel.workers import Workers
 
     return Workers(fn, size or 1, timeout)

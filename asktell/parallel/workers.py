@@ -19,8 +19,8 @@ import loky.backend
 from loky.backend.reduction import dumps
 
 from asktell.errors import InputTypeError
-from asktell.parallel.crews import ProcessCrew
 from asktell.parallel.evaluation import Evaluation, call_elsewhere, failure, failure_from
+from asktell.parallel.evaluators import ProcessEvaluator
 from asktell.parallel.process_trees import how_it_ended
 from asktell.parallel.result import EvaluationError
 
@@ -70,7 +70,7 @@ class _Worker:
         return status
 
 
-class Workers(ProcessCrew):
+class Workers(ProcessEvaluator):
     def __init__(self, function: Callable[[Any], Any], size: int, timeout: float | None) -> None:
         self._function = _pickled(function, "The function")
         self._timeout = timeout

@@ -11,8 +11,8 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Floats, Ints, Mask
-from asktell.books.settings import Settings
 from asktell.errors import InputTypeError, brief
+from asktell.ledger.settings import Settings
 from asktell.loop.history import Best, best_of
 from asktell.loop.optimizer import Optimizer, PathLike, optimizer_for, reading
 from asktell.plots._influence import Influence, estimate_influence
@@ -125,17 +125,21 @@ class Run:
 
 def read_run(study: object) -> Run:
     optimizer = _optimizer_of(study)
-    with reading(optimizer) as books:
-        records, settings, leader = books.records.in_memory(), books.settings, books.best
+    with reading(optimizer) as opened:
+        records, settings, best = (
+            opened.ledger.records.in_memory(),
+            opened.ledger.settings,
+            opened.ledger.best,
+        )
         rows = slice(records.count)
         outcomes = records.outcomes(rows)
         failures = np.flatnonzero(np.isnan(outcomes.values)).tolist()
         return Run(
             settings,
-            books.stop_reason(),
-            len(books.pending.out),
-            best_of(leader, settings.space) if leader else None,
-            leader.codes if leader else np.empty((0, len(settings.space))),
+            opened.stop_reason(),
+            len(opened.ledger.pending.out),
+            best_of(best, settings.space) if best else None,
+            best.codes if best else np.empty((0, len(settings.space))),
             records.ids[rows],
             records.added[rows],
             outcomes.values,

@@ -9,15 +9,15 @@ from typing import Any
 
 import attrs
 
-from asktell.books.request import Request
-from asktell.books.settings import Method
 from asktell.errors import InputError, brief
 from asktell.project.document import Table, read_document
 from asktell.project.goals import Goals, Limit
 from asktell.project.simulator_table import Simulator, read_simulator
 from asktell.protocol.registry import find_strategy
+from asktell.search.method import Method
 from asktell.space.parameters import Choice, Float, Int, Parameter
 from asktell.space.space import parse_space
+from asktell.study.request import Request
 
 __all__ = ["Project", "read_project"]
 

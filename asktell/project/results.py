@@ -7,7 +7,6 @@ from typing import Any
 
 import attrs
 
-from asktell.books.study import Study
 from asktell.errors import StorageError
 from asktell.loop.history import History
 from asktell.project.goals import Goals
@@ -15,6 +14,7 @@ from asktell.project.reader import Project
 from asktell.sheets.writing import as_text
 from asktell.storage.reopening import refuse_other_problem
 from asktell.storage.study_file import StudyFile
+from asktell.study.study import Study
 
 __all__ = ["Result", "Status", "results_of", "status_of", "stored_study"]
 
@@ -57,8 +57,8 @@ def stored_study(project: Project) -> Study | None:
 
 def results_of(study: Study, goals: Goals) -> list[Result]:
     """In order of id."""
-    space = study.settings.space
-    history = History(study.records.in_memory(), space, keep_points=True)
+    space = study.ledger.settings.space
+    history = History(study.ledger.records.in_memory(), space, keep_points=True)
     points = history.x
     if space.parameters is None:
         points = [dict(zip(space.names, row, strict=True)) for row in points.tolist()]
@@ -135,10 +135,12 @@ def status_of(project: Project) -> Status:
     """As the next command will find the study: with the TOML file's budget and target."""
     if (study := stored_study(project)) is None:
         return Status(project.goals, project.request.budget)
-    refuse_other_problem(project.study_path, study.settings, project.request)
-    study.settings = project.request.applied_to(study.settings)
+    refuse_other_problem(project.study_path, study.ledger.settings, project.request)
+    study.ledger.settings = project.request.applied_to(study.ledger.settings)
     results = results_of(study, project.goals)
-    best_id = study.best.rank[2] if study.best else None
+    best_id = study.ledger.best.id if study.ledger.best else None
     best = next((result for result in results if result.id == best_id), None)
-    pending = sorted(study.pending.out)
-    return Status(project.goals, study.settings.budget, results, pending, study.stop_reason(), best)
+    pending = sorted(study.ledger.pending.out)
+    return Status(
+        project.goals, study.ledger.settings.budget, results, pending, study.stop_reason(), best
+    )

@@ -9,9 +9,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asktell.books.outcomes import Outcomes
-from asktell.books.study import Study
 from asktell.errors import InputError, brief
+from asktell.ledger.outcomes import Outcomes
 from asktell.loop import inputs
 from asktell.project.entries import Entry, refusal, shows, stands_for
 from asktell.project.reader import Project
@@ -20,6 +19,7 @@ from asktell.sheets.numbers import Number
 from asktell.sheets.writing import as_text
 from asktell.space.parameters import Float, Int
 from asktell.storage.study_file import StudyFile
+from asktell.study.study import Study
 
 __all__ = ["Receipt", "record"]
 
@@ -50,16 +50,18 @@ def record(project: Project, entries: list[Entry], *, has_ids: bool = True) -> R
                 problems.append(f"{entry.place}: {error}" if entry.place else str(error))
         if problems:
             raise refusal(problems)
-        before = study.tally.results
+        before = study.ledger.counts.results
         told, added = list(sorter.told.values()), sorter.added
         if told:
             study.tell(list(sorter.told), _outcomes(project, study, told))
         if added:
-            codes = study.settings.space.read([entry.design for entry in added], "the results")
+            codes = study.ledger.settings.space.read(
+                [entry.design for entry in added], "the results"
+            )
             study.add(codes, _outcomes(project, study, added))
-        new = study.tally.results - before
+        new = study.ledger.counts.results - before
         failed = sum(entry.error is not None for entry in (*told, *added))
-        pending = len(study.pending.out)
+        pending = len(study.ledger.pending.out)
         return Receipt(len(told), new - len(told), failed, len(entries) - new, pending)
 
 
@@ -75,7 +77,7 @@ def _outcomes(project: Project, study: Study, entries: list[Entry]) -> Outcomes:
         )
         info.append({"outputs": outputs} if outputs else {"error": entry.error})
     rows = np.array(constraints) if goals.limits else None
-    return inputs.read_outcomes(np.array(values), rows, info, study.tally.constraints)
+    return inputs.read_outcomes(np.array(values), rows, info, study.ledger.counts.constraints)
 
 
 class _Sorter:
@@ -83,7 +85,7 @@ class _Sorter:
 
     def __init__(self, project: Project, study: Study, entries: list[Entry], has_ids: bool) -> None:
         self._project, self._study, self._has_ids = project, study, has_ids
-        self._space = study.settings.space
+        self._space = study.ledger.settings.space
         self._earlier: dict[tuple[object, ...], list[Entry]] = {}
         for entry in entries:
             if entry.design is not None:
@@ -98,7 +100,7 @@ class _Sorter:
             self._sort_earlier(entry.design, entry)
 
     def _sort_answer(self, id_: int, entry: Entry) -> None:
-        if id_ in self._study.pending.lots:
+        if id_ in self._study.ledger.pending.proposals:
             self._check_parameters(entry, self._candidate(id_))
         elif (result := self._results.get(id_)) is None:
             raise InputError(
@@ -111,7 +113,7 @@ class _Sorter:
             twins = self._added_at.get(self._key(result.parameters), [])
             if any(self._is_same(entry, known) for known in (result, *twins)):
                 return
-            if not self._study.can_tell(id_):
+            if not self._study.ledger.can_tell(id_):
                 raise InputError(
                     f"id {id_} {self._change(entry, result)}. A recorded result cannot be changed: "
                     "put it back, or clear the id to add this as a further measurement."
@@ -130,7 +132,7 @@ class _Sorter:
                 f"these are the parameters of id {self._pending_at[key]}, which is pending, and "
                 "the sheet has no id column. Add one, and leave it blank for an earlier result."
             )
-        for known in [] if self._study.settings.noisy else self._added_at.get(key, []):
+        for known in [] if self._study.ledger.settings.noisy else self._added_at.get(key, []):
             if not any(self._is_same(other, known) for other in self._earlier[key]):
                 raise InputError(
                     f"this design {self._change(entry, known)}. A recorded result cannot be "
@@ -170,7 +172,7 @@ class _Sorter:
         return f"already has {name} = {result.outputs.get(name)}, not {now}"
 
     def _candidate(self, id_: int) -> dict[str, Any]:
-        columns = self._space.columns(self._study.pending.codes_of([id_], len(self._space)))
+        columns = self._space.columns(self._study.ledger.pending.codes_of([id_], len(self._space)))
         return {name: column[0] for name, column in zip(self._space.names, columns, strict=True)}
 
     def _key(self, design: dict[str, Any]) -> tuple[object, ...]:
@@ -200,7 +202,9 @@ class _Sorter:
 
     @functools.cached_property
     def _pending_at(self) -> dict[tuple[object, ...], int]:
-        return {self._key(self._candidate(id_)): id_ for id_ in self._study.pending.lots}
+        return {
+            self._key(self._candidate(id_)): id_ for id_ in self._study.ledger.pending.proposals
+        }
 
 
 def _agrees(written: Number, recorded: float) -> bool:

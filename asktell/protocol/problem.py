@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import attrs
 import numpy as np
 
 from asktell.arrays import Floats, Ints, Mask
+from asktell.protocol.results import Results
 
 
 @attrs.frozen(eq=False)
@@ -71,3 +74,11 @@ class Run:
     """Candidates handed out so far: the part of the budget that is spent."""
     workers: int = 1
     """Candidates that the user has out at once, those being asked for included."""
+    next_key: int = 0
+    """The key of the next point that the strategy proposes."""
+    _find_pending: Callable[[], Results] | None = attrs.field(default=None, repr=False, eq=False)
+
+    @property
+    def pending(self) -> Results:
+        """The points that are out, oldest first, with their keys. Every row is `missing`."""
+        return self._find_pending() if self._find_pending else Results.unknown(np.empty((0, 0)))

@@ -9,10 +9,16 @@ import numpy as np
 
 from asktell.arrays import Floats, Ints, Mask, Rows
 
+# Columns that most studies lack, with what they hold in a row that has no result.
+_BLANKS = {"values": np.inf, "residuals": np.nan, "failed_constraints": np.nan}
+
 
 @attrs.define(eq=False)
 class Results:
-    """One row for each point. Less violation is better and, at equal violation, less value."""
+    """One row for each point. Less violation is better and, at equal violation, less value.
+
+    Failures come last. Among them, those that came with constraints rank by their violation.
+    """
 
     x: Floats
     """The points that were evaluated. The core may have moved some of those proposed."""
@@ -26,6 +32,13 @@ class Results:
     """The result has not come, which says nothing about the point."""
     slot: Ints
     """The row in its generation, counting on through the strategy's spares; else -1."""
+    key: Ints = attrs.field()
+    """Which of the strategy's points this is, counted from 0 as they were proposed; else -1."""
+    _optional: dict[str, Floats] = attrs.Factory(dict)
+
+    @key.default
+    def _no_keys(self) -> Ints:
+        return np.full(len(self.value), -1)
 
     @classmethod
     def unknown(cls, x: Floats) -> Results:
@@ -38,6 +51,7 @@ class Results:
     @classmethod
     def concatenate(cls, parts: Sequence[Results]) -> Results:
         width = max(part.constraints.shape[1] for part in parts)
+        optional = {name: like for part in parts for name, like in part._optional.items()}
         return cls(
             np.concatenate([part.x for part in parts]),
             np.concatenate([part.value for part in parts]),
@@ -45,7 +59,27 @@ class Results:
             np.concatenate([part._widened(width) for part in parts]),
             np.concatenate([part.missing for part in parts]),
             np.concatenate([part.slot for part in parts]),
+            np.concatenate([part.key for part in parts]),
+            {
+                name: np.concatenate([part._column(name, like.shape[1]) for part in parts])
+                for name, like in optional.items()
+            },
         )
+
+    @property
+    def values(self) -> Floats:
+        """A column for each objective, all to be minimised. The first is `value`."""
+        return self._optional.get("values", self.value[:, None])
+
+    @property
+    def residuals(self) -> Floats:
+        """In a least-squares study, NaN where there is no result. Otherwise it has no columns."""
+        return self._column("residuals", 0)
+
+    @property
+    def failed_constraints(self) -> Floats:
+        """The constraints that came with a failure, and NaN in every other row."""
+        return self._column("failed_constraints", self.constraints.shape[1])
 
     @property
     def failed(self) -> Mask:
@@ -71,6 +105,8 @@ class Results:
             self.constraints[rows],
             self.missing[rows],
             self.slot[rows],
+            self.key[rows],
+            {name: each[rows] for name, each in self._optional.items()} if self._optional else {},
         )
 
     def __setitem__(self, rows: Rows | int, other: Results) -> None:
@@ -81,9 +117,9 @@ class Results:
         self.value[rows] = other.value
         self.violation[rows] = other.violation
         self.missing[rows] = other.missing
-        if width := max(self.constraints.shape[1], other.constraints.shape[1]):
-            self.constraints = self._widened(width)
-            self.constraints[rows] = other._widened(width)
+        self.key[rows] = other.key
+        for ours, theirs in self._aligned_tables(other):
+            ours[rows] = theirs
 
     def copy(self) -> Results:
         return Results(
@@ -93,22 +129,30 @@ class Results:
             self.constraints.copy(),
             self.missing.copy(),
             self.slot.copy(),
+            self.key.copy(),
+            {name: each.copy() for name, each in self._optional.items()},
         )
 
     def order(self) -> Ints:
         """Row indices from best to worst. Ties keep their order."""
+        if "failed_constraints" in self._optional:
+            return np.lexsort((self._failed_violation(), self.value, self.violation))
         return np.lexsort((self.value, self.violation))
 
     def best_row(self) -> int:
         """`order()[0]`, found faster."""
-        return int(self.order()[0] if self.constraints.shape[1] else self.value.argmin())
+        row = self.value.argmin()
+        if self.constraints.shape[1] or self.violation.item(row):
+            row = self.order()[0]
+        return int(row)
 
     def better_than(self, other: Results) -> Mask:
         """Row by row, whether this is strictly better. A single row is compared with all."""
         better: Mask = self.value < other.value
-        if self.constraints.shape[1] or other.constraints.shape[1]:
-            better &= self.violation == other.violation
-            better |= self.violation < other.violation
+        better &= self.violation == other.violation
+        better |= self.violation < other.violation
+        if "failed_constraints" in self._optional:
+            better |= (self._failed_violation() < other._failed_violation()) & ~other.succeeded
         return better
 
     def merge(self, other: Results) -> Mask:
@@ -117,11 +161,34 @@ class Results:
         np.copyto(self.x, other.x, where=better[:, None])
         np.putmask(self.value, better, other.value)
         np.putmask(self.violation, better, other.violation)
+        np.putmask(self.key, better, other.key)
         self.missing[better] = False
+        for ours, theirs in self._aligned_tables(other):
+            np.copyto(ours, theirs, where=better[:, None])
+        return better
+
+    def _failed_violation(self) -> Floats:
+        """+inf in every row but those of failures that came with constraints."""
+        if "failed_constraints" not in self._optional:
+            return np.full(len(self), np.inf)
+        total = self.failed_constraints.clip(0, 1e300).sum(axis=1)
+        return np.where(np.isnan(total), np.inf, total)
+
+    def _aligned_tables(self, other: Results) -> list[tuple[Floats, Floats]]:
+        """Each table that either has: ours, made if we lack it, and theirs."""
+        pairs = []
         if width := max(self.constraints.shape[1], other.constraints.shape[1]):
             self.constraints = self._widened(width)
-            np.copyto(self.constraints, other._widened(width), where=better[:, None])
-        return better
+            pairs.append((self.constraints, other._widened(width)))
+        if self._optional or other._optional:
+            for name, like in (self._optional | other._optional).items():
+                ours = self._optional[name] = self._column(name, like.shape[1])
+                pairs.append((ours, other._column(name, like.shape[1])))
+        return pairs
+
+    def _column(self, name: str, width: int) -> Floats:
+        known = self._optional.get(name)
+        return np.full((len(self), width), _BLANKS[name]) if known is None else known
 
     def _widened(self, width: int) -> Floats:
         if self.constraints.shape[1] == width:

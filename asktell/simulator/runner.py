@@ -13,8 +13,8 @@ from typing import Any
 import attrs
 
 from asktell.errors import InputError
-from asktell.parallel.crews import ProcessCrew
 from asktell.parallel.evaluation import Evaluation, failure
+from asktell.parallel.evaluators import ProcessEvaluator
 from asktell.parallel.process_trees import how_it_ended
 from asktell.parallel.result import EvaluationError
 from asktell.project.goals import Goals
@@ -29,7 +29,7 @@ __all__ = ["Runner"]
 _TAIL_BYTES = 600
 
 
-class Runner(ProcessCrew):
+class Runner(ProcessEvaluator):
     def __init__(self, simulator: Simulator, plan: Plan, goals: Goals, folders: Folders) -> None:
         super().__init__(simulator.workers)
         self._simulator, self._plan, self._goals, self._folders = simulator, plan, goals, folders

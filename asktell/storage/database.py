@@ -13,7 +13,7 @@ from pathlib import Path
 
 from asktell.errors import AskTellError, AskTellWarning, InputTypeError, StorageError, brief
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"AskT")
 QUIET_WAIT = 60.0
 """Seconds of waiting for a lock, after which the user is told why nothing happens."""
@@ -23,11 +23,16 @@ TABLES = {
     "tally": """(revision INTEGER NOT NULL, counts TEXT NOT NULL, best_id INTEGER,
         snapshot_results INTEGER)""",
     "results": """(seq INTEGER PRIMARY KEY, id INTEGER NOT NULL UNIQUE, added INTEGER NOT NULL,
-        x TEXT, value REAL, constraints TEXT, violation REAL, info TEXT, digest INTEGER)""",
+        x TEXT, value REAL, constraints TEXT, violation REAL, info TEXT, digest INTEGER,
+        objectives TEXT, asked_x TEXT, outside REAL NOT NULL DEFAULT 0)""",
+    "result_residuals": "(id INTEGER PRIMARY KEY, data BLOB NOT NULL)",
+    "revised_results": """(seq INTEGER PRIMARY KEY, id INTEGER NOT NULL, action TEXT NOT NULL,
+        added INTEGER NOT NULL, x TEXT, value REAL, objectives TEXT, constraints TEXT,
+        residuals BLOB, info TEXT)""",
     "pending": """(id INTEGER PRIMARY KEY, x TEXT NOT NULL, released INTEGER NOT NULL,
         holder TEXT, deadline REAL, batch INTEGER NOT NULL, releases INTEGER NOT NULL,
         deaths INTEGER NOT NULL, generation INTEGER NOT NULL, slot INTEGER NOT NULL,
-        cube BLOB NOT NULL)""",
+        cube BLOB NOT NULL, key INTEGER NOT NULL DEFAULT -1, job TEXT)""",
     "reissued": "(id INTEGER PRIMARY KEY, x TEXT NOT NULL, answers INTEGER NOT NULL)",
     "visited": "(point BLOB PRIMARY KEY) WITHOUT ROWID",
     "generations": "(seq INTEGER PRIMARY KEY, evaluations INTEGER NOT NULL, diagnostics TEXT)",

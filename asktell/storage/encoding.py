@@ -12,8 +12,8 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Floats
-from asktell.books.settings import Settings
 from asktell.errors import InputError, brief
+from asktell.ledger.settings import Settings
 from asktell.space.parameters import Choice, Float, Int, Parameter
 from asktell.space.space import Space, parse_space
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from asktell.arrays import Floats, Ints
-from asktell.books.outcomes import Outcomes, digests
-from asktell.books.records import MemoryRecords
-from asktell.books.study import Leader
+from asktell.ledger.ledger import Incumbent
+from asktell.ledger.outcomes import Outcomes, digests
+from asktell.ledger.records import MemoryRecords
 from asktell.space.space import Space
 from asktell.storage import encoding
 from asktell.storage.database import parsing
@@ -83,13 +83,13 @@ class FileRecords:
         """After a rollback, what was read may no longer be in the file."""
         self._read = None
 
-    def leader(self, id_: int, maximize: bool) -> Leader:
+    def incumbent(self, id_: int, maximize: bool) -> Incumbent:
         query = "SELECT x, value, constraints, info FROM results WHERE id = ?"
         x, *rest = self.connection.execute(query, (id_,)).fetchone()
         outcome = _outcomes([rest], 0)
         value = outcome.values.item()
         rank = (outcome.violation().item(), -value if maximize else value, id_)
-        return Leader(rank, encoding.points_from_json(self._space, [x]), outcome)
+        return Incumbent(rank, encoding.points_from_json(self._space, [x]), outcome)
 
     def copy_out(self) -> MemoryRecords:
         """Everything, as records that need the file no more."""
@@ -101,7 +101,7 @@ class FileRecords:
                 copy.set_awaited(id_, *awaited)
         return copy
 
-    def copy_in(self, source: MemoryRecords, best: Leader | None) -> None:
+    def copy_in(self, source: MemoryRecords, best: Incumbent | None) -> None:
         """Catch up with `source`, whose first results and generations the file may have already.
 
         Where no points were kept, the best result still has its own.
@@ -115,9 +115,7 @@ class FileRecords:
             points = [*encoding.points_to_json(self._space, source.codes[rows])]
             fingerprints = [*digests(source.codes[rows], outcomes)]
         else:
-            kept = (
-                {best.rank[2]: encoding.points_to_json(self._space, best.codes)[0]} if best else {}
-            )
+            kept = {best.id: encoding.points_to_json(self._space, best.codes)[0]} if best else {}
             points = [kept.get(id_) for id_ in ids.tolist()]
             fingerprints = [source.pointless_digests.get(row) for row in range(start, source.count)]
         self._insert(ids, source.added[rows].tolist(), points, outcomes, fingerprints)
@@ -154,7 +152,8 @@ class FileRecords:
         info = [encoding.to_json(json.loads(text)) if text else None for text in texts]
         columns = ids.tolist(), added, points, outcomes.values.tolist(), constraints
         self.connection.executemany(
-            "INSERT INTO results VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
+            """INSERT INTO results (id, added, x, value, constraints, violation, info, digest)
+            VALUES (?, ?, ?, ?, ?, ?, ?, ?)""",
             zip(*columns, violation.tolist(), info, fingerprints, strict=True),
         )
 

@@ -7,13 +7,14 @@ import json
 from pathlib import Path
 from typing import Any
 
-from asktell.books.request import Request
-from asktell.books.settings import Method, Settings
 from asktell.errors import AskTellError, InputError, brief
+from asktell.ledger.settings import Settings
 from asktell.protocol.registry import canonical
 from asktell.protocol.strategy import Strategy
+from asktell.search.method import Method
 from asktell.space.space import Space
 from asktell.storage.encoding import describe_space, to_json
+from asktell.study.request import Request
 
 
 def refuse_other_problem(path: Path, stored: Settings, request: Request) -> None:

@@ -9,18 +9,20 @@ from pathlib import Path
 
 import numpy as np
 
-from asktell.books.pending import Pending
-from asktell.books.records import MemoryRecords
-from asktell.books.settings import Settings
-from asktell.books.study import Study
 from asktell.errors import StorageError
-from asktell.storage import database, encoding, reopening, state
+from asktell.ledger.pending import Pending
+from asktell.ledger.records import MemoryRecords
+from asktell.ledger.settings import Settings
+from asktell.storage import database, encoding, migration, reopening, state
 from asktell.storage.records import FileRecords
+from asktell.study.study import Study
 
 
 def save(study: Study, records: MemoryRecords, path: Path) -> None:
     database.check_writable(path)
-    encoding.settings_to_rows(study.settings)  # what cannot be stored is refused before all else
+    encoding.settings_to_rows(
+        study.ledger.settings
+    )  # what cannot be stored is refused before all else
     # SQLite would play a deleted study's journal back into a whole file, but not an empty one.
     is_free = not (path.exists() or os.path.exists(f"{path}-journal"))
     if is_free and _save_as_new(study, records, path):
@@ -28,11 +30,12 @@ def save(study: Study, records: MemoryRecords, path: Path) -> None:
     # In place, under the file's own lock: replacing it could cut off a process that has it open.
     with database.transaction(path, write=True, create=True) as connection:
         if database.holds_study(connection, path):
+            migration.upgrade(connection)
             with database.parsing(path):
                 stored = encoding.settings_from_rows(state.read_setting_rows(connection))
                 _refuse_loss(connection, stored, study, records, path)
             connection.execute("DELETE FROM pending")
-            if reopening.search_difference(stored, study.settings, study.method):
+            if reopening.search_difference(stored, study.ledger.settings, study.method):
                 state.drop_search(connection)
         else:
             _create(connection)
@@ -76,32 +79,32 @@ def _create(connection: sqlite3.Connection) -> None:
 
 
 def _fill(connection: sqlite3.Connection, study: Study, records: MemoryRecords, path: Path) -> None:
-    state.write_setting_rows(connection, encoding.settings_to_rows(study.settings))
-    target = FileRecords(path, study.settings.space)
+    state.write_setting_rows(connection, encoding.settings_to_rows(study.ledger.settings))
+    target = FileRecords(path, study.ledger.settings.space)
     target.connection = connection
-    target.copy_in(records, study.best)
+    target.copy_in(records, study.ledger.best)
     state.write_pending(connection, study, {})
     state.write_search(connection, study)
-    state.write_tally(connection, study)
+    state.write_counts(connection, study)
 
 
 def _refuse_loss(
     connection: sqlite3.Connection, stored: Settings, study: Study, ours: MemoryRecords, path: Path
 ) -> None:
     """Only an earlier state of the same study may be overwritten."""
-    settings, (tally, _) = study.settings, state.read_tally(connection)
+    settings, (counts, _) = study.ledger.settings, state.read_counts(connection)
     source = FileRecords(path, stored.space)
     source.connection = connection
     if (
         reopening.problem_difference(stored, settings)
         or (stored.space.names, stored.seed) != (settings.space.names, settings.seed)
         # Where there are evaluations, they show whether this study grew out of that one.
-        or (not tally.evaluations and reopening.search_difference(stored, settings, study.method))
+        or (not counts.evaluations and reopening.search_difference(stored, settings, study.method))
     ):
         what = "a different study"
     elif not _begins_with(ours, source.in_memory()):
         what = "results that this study does not have"
-    elif tally.next_id > study.tally.next_id or not _knows(
+    elif counts.next_id > study.ledger.counts.next_id or not _knows(
         study, ours, state.read_pending(connection, stored.space)
     ):
         what = "candidates that this study has not asked"
@@ -125,10 +128,10 @@ def _begins_with(ours: MemoryRecords, theirs: MemoryRecords) -> bool:
 
 def _knows(study: Study, ours: MemoryRecords, theirs: Pending) -> bool:
     """Each id that is out means the same point here, or its result would go to another."""
-    width = len(study.settings.space)
-    both = [id_ for id_ in theirs.lots if id_ in study.pending.lots]
-    if not np.array_equal(theirs.codes_of(both, width), study.pending.codes_of(both, width)):
+    width = len(study.ledger.settings.space)
+    both = [id_ for id_ in theirs.proposals if id_ in study.ledger.pending.proposals]
+    if not np.array_equal(theirs.codes_of(both, width), study.ledger.pending.codes_of(both, width)):
         return False
-    rows = np.flatnonzero(np.isin(ours.ids[: ours.count], list(theirs.lots)))
+    rows = np.flatnonzero(np.isin(ours.ids[: ours.count], list(theirs.proposals)))
     answered = theirs.codes_of(ours.ids[rows].tolist(), width)
     return not ours.keep_points or np.array_equal(answered, ours.codes[rows])

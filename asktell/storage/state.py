@@ -10,14 +10,16 @@ import zlib
 import attrs
 import numpy as np
 
-from asktell.books.holders import THIS_PROCESS, this_process
-from asktell.books.pending import Claim, Lot, Pending
-from asktell.books.search import Search
-from asktell.books.study import Study, Tally
+from asktell.ledger.ledger import Counts
+from asktell.ledger.owners import THIS_PROCESS, this_process
+from asktell.ledger.pending import Lease, Pending, Proposal
+from asktell.search import snapshots
+from asktell.search.search import Search
 from asktell.space.space import Space
 from asktell.storage import encoding
+from asktell.study.study import Study
 
-_PENDING = f"id, x, released, {', '.join(Claim._fields)}, generation, slot, cube"
+_PENDING = "id, x, released, holder, deadline, batch, releases, deaths, generation, slot, key, cube"
 
 
 def read_setting_rows(connection: sqlite3.Connection) -> dict[str, str]:
@@ -37,16 +39,20 @@ def read_revision(connection: sqlite3.Connection) -> int:
     return int(connection.execute("SELECT revision FROM tally").fetchone()[0])
 
 
-def read_tally(connection: sqlite3.Connection) -> tuple[Tally, int | None]:
+def read_counts(connection: sqlite3.Connection) -> tuple[Counts, int | None]:
     """The counts, and the id of the best result."""
     counts, best_id = connection.execute("SELECT counts, best_id FROM tally").fetchone()
-    return Tally(**json.loads(counts)), best_id
+    return Counts(**json.loads(counts)), best_id
 
 
-def write_tally(connection: sqlite3.Connection, study: Study) -> int:
+def write_counts(connection: sqlite3.Connection, study: Study) -> int:
     """Returns the new revision: random, so that a file restored from a copy cannot match it."""
     revision = int.from_bytes(os.urandom(7))
-    row = revision, encoding.to_json(attrs.asdict(study.tally)), study.best and study.best.rank[2]
+    row = (
+        revision,
+        encoding.to_json(attrs.asdict(study.ledger.counts)),
+        study.ledger.best and study.ledger.best.id,
+    )
     connection.execute("UPDATE tally SET revision = ?, counts = ?, best_id = ?", row)
     return revision
 
@@ -54,35 +60,37 @@ def write_tally(connection: sqlite3.Connection, study: Study) -> int:
 def read_pending(connection: sqlite3.Connection, space: Space) -> Pending:
     rows = connection.execute(f"SELECT {_PENDING} FROM pending ORDER BY id").fetchall()
     codes = encoding.points_from_json(space, [row[1] for row in rows])
-    pending = Pending(watchful=True)
-    for index, (id_, _, released, *claim, generation, slot, cube) in enumerate(rows):
+    pending = Pending(may_lapse=True)
+    for index, (id_, _, released, *lease, generation, slot, key, cube) in enumerate(rows):
         point = np.frombuffer(cube, "<f8").astype(float)[None]
-        pending.lots[id_] = Lot(id_, codes[index : index + 1], point, generation, np.array([slot]))
-        (pending.released if released else pending.out)[id_] = Claim(*claim)
+        origin = generation, np.array([slot]), np.array([key])
+        pending.proposals[id_] = Proposal(id_, codes[index : index + 1], point, *origin)
+        (pending.released if released else pending.out)[id_] = Lease(*lease)
     return pending
 
 
-def write_pending(connection: sqlite3.Connection, study: Study, before: dict[int, Claim]) -> None:
-    """Write what differs from `before`, the claims that the file holds."""
-    pending, space = study.pending, study.settings.space
-    answered = [(id_,) for id_ in before.keys() - pending.lots.keys()]
+def write_pending(connection: sqlite3.Connection, study: Study, before: dict[int, Lease]) -> None:
+    """Write what differs from `before`, the leases that the file holds."""
+    pending, space = study.ledger.pending, study.ledger.settings.space
+    answered = [(id_,) for id_ in before.keys() - pending.proposals.keys()]
     connection.executemany("DELETE FROM pending WHERE id = ?", answered)
-    changed = {i: claim for i, claim in claims_of(pending).items() if before.get(i) is not claim}
+    changed = {i: lease for i, lease in leases_of(pending).items() if before.get(i) is not lease}
     if not changed:
         return
     points = encoding.points_to_json(space, pending.codes_of(list(changed), len(space)))
     rows = []
-    for (id_, claim), point in zip(changed.items(), points, strict=True):
-        lot = pending.lots[id_]
-        row = id_ - lot.first_id
-        holder = this_process() if claim.holder == THIS_PROCESS else claim.holder
-        origin = lot.generation, int(lot.slots[row]), lot.points[row].astype("<f8").tobytes()
-        rows.append((id_, point, id_ in pending.released, holder, *claim[1:], *origin))
+    for (id_, lease), point in zip(changed.items(), points, strict=True):
+        proposal = pending.proposals[id_]
+        row = id_ - proposal.first_id
+        owner = this_process() if lease.owner == THIS_PROCESS else lease.owner
+        origin = proposal.generation, proposal.slots.item(row), proposal.keys.item(row)
+        cube = proposal.points[row].astype("<f8").tobytes()
+        rows.append((id_, point, id_ in pending.released, owner, *lease[1:], *origin, cube))
     marks = ", ".join("?" * len(_PENDING.split()))
     connection.executemany(f"INSERT OR REPLACE INTO pending ({_PENDING}) VALUES ({marks})", rows)
 
 
-def claims_of(pending: Pending) -> dict[int, Claim]:
+def leases_of(pending: Pending) -> dict[int, Lease]:
     return pending.out | pending.released
 
 
@@ -92,15 +100,14 @@ def read_search(connection: sqlite3.Connection, study: Study) -> Search | None:
     if not parts or study.method is None:
         return None
     (results,) = connection.execute("SELECT snapshot_results FROM tally").fetchone()
-    if results != study.tally.results:
+    if results != study.ledger.counts.results:
         raise ValueError("a program that could not use it has told results since")
     if len(parts) != 2 or any(
         not isinstance(data, bytes) or zlib.crc32(data) != checksum for checksum, data in parts
     ):
         raise ValueError("it is damaged")
-    search = Search(study.method, study.problem(), [0], 0)
-    search.restore(parts[0][1], parts[1][1])
-    return search
+    search = study.new_search(study.method)
+    return search if snapshots.restore(search, parts[0][1], parts[1][1]) else None
 
 
 def drop_search(connection: sqlite3.Connection) -> None:
@@ -111,10 +118,10 @@ def write_search(connection: sqlite3.Connection, study: Study) -> None:
     """Without a search, the snapshot stays for those who can use it, until results outdate it."""
     if study.search is None:
         return
-    connection.execute("UPDATE tally SET snapshot_results = ?", (study.tally.results,))
+    connection.execute("UPDATE tally SET snapshot_results = ?", (study.ledger.counts.results,))
     # An update of equal size lets SQLite skip the pages that have not changed.
     connection.executemany(
         """INSERT INTO snapshot VALUES (?, ?, ?)
         ON CONFLICT (part) DO UPDATE SET checksum = excluded.checksum, data = excluded.data""",
-        [(part, zlib.crc32(data), data) for part, data in enumerate(study.search.dump())],
+        [(part, zlib.crc32(data), data) for part, data in enumerate(snapshots.dump(study.search))],
     )

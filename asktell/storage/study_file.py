@@ -10,16 +10,19 @@ from typing import Any
 
 import attrs
 
-from asktell.books.holders import this_process
-from asktell.books.request import Request
-from asktell.books.settings import Method, Settings
-from asktell.books.study import Study
 from asktell.errors import AskTellError, StorageError
+from asktell.ledger.ledger import Ledger
+from asktell.ledger.owners import this_process
+from asktell.ledger.settings import Settings
 from asktell.protocol.registry import DEFAULT_STRATEGY, canonical, find_strategy
 from asktell.protocol.strategy import Strategy
+from asktell.search import snapshots
+from asktell.search.method import Method
 from asktell.space.cube import Cube
-from asktell.storage import database, encoding, reopening, state
+from asktell.storage import database, encoding, migration, reopening, state
 from asktell.storage.records import FileRecords
+from asktell.study.request import Request
+from asktell.study.study import Study
 
 
 class StudyFile:
@@ -65,18 +68,18 @@ class StudyFile:
             if not database.holds_study(connection, file.path):
                 raise StorageError(f"{file.path} is empty, not a study file. Check the path.")
             study = file._refresh(connection)
-            stored = study.settings
+            stored = study.ledger.settings
             file._apply(Request(stored.space, strategy, maximize=stored.maximize))
             file._warn()
-            return attrs.evolve(study, records=file._records.copy_out())
+            return file._in_memory(study)
 
     def copy_out(self) -> Study:
         """This live study as it stands, in memory."""
         with self.reading() as study:
-            return attrs.evolve(study, records=self._records.copy_out())
+            return self._in_memory(study)
 
     @property
-    def holder(self) -> str:
+    def owner(self) -> str:
         return this_process()
 
     @contextlib.contextmanager
@@ -91,14 +94,15 @@ class StudyFile:
         """Changes are on disk when the block ends. If it fails, none is, here or there."""
         with self._transaction(write=True) as connection:
             study = self._refresh(connection)
-            settings, claims = study.settings, state.claims_of(study.pending)
+            settings, leases = study.ledger.settings, state.leases_of(study.ledger.pending)
             self._warn()
+            migration.upgrade(connection)
             yield study
-            if study.settings is not settings or self._searches_with_other_options():
+            if study.ledger.settings is not settings or self._searches_with_other_options():
                 self._write_settings(connection)
-            state.write_pending(connection, study, claims)
+            state.write_pending(connection, study, leases)
             state.write_search(connection, study)
-            self._revision = state.write_tally(connection, study)
+            self._revision = state.write_counts(connection, study)
 
     @contextlib.contextmanager
     def _transaction(self, *, write: bool, create: bool = False) -> Iterator[sqlite3.Connection]:
@@ -111,9 +115,13 @@ class StudyFile:
                 self._records.forget()
             raise
 
+    def _in_memory(self, study: Study) -> Study:
+        ledger = attrs.evolve(study.ledger, records=self._records.copy_out())
+        return attrs.evolve(study, ledger=ledger)
+
     def _searches_with_other_options(self) -> bool:
         """Options that had to be left out stay in the file until a search runs without them."""
-        options = encoding.options_to_json(self._study.settings.options)
+        options = encoding.options_to_json(self._study.ledger.settings.options)
         return self._study.search is not None and options != self._rows["options"]
 
     def _close_last_generation(self) -> None:
@@ -126,46 +134,46 @@ class StudyFile:
     def _new_study(self, request: Request) -> Study:
         settings, method = request.for_new_study()
         encoding.settings_to_rows(settings)
-        study = Study(
-            settings, Cube(settings.space), method, FileRecords(self.path, settings.space)
-        )
-        study.pending.watchful = True
-        study.started_search().dump()
+        ledger = Ledger(settings, FileRecords(self.path, settings.space))
+        study = Study(ledger, Cube(settings.space), method)
+        study.ledger.pending.may_lapse = True
+        snapshots.dump(study.started_search())
         return study
 
     def _create(self, connection: sqlite3.Connection, study: Study) -> None:
-        self._records = study.records = FileRecords(self.path, study.settings.space)
+        self._records = study.ledger.records = FileRecords(self.path, study.ledger.settings.space)
         self._study = study
         database.create_tables(connection)
         self._rows = state.new_identity()
         self._write_settings(connection)
         state.write_search(connection, study)
-        self._revision = state.write_tally(connection, study)
+        self._revision = state.write_counts(connection, study)
 
     def _reopen(self, connection: sqlite3.Connection, request: Request) -> None:
         study = self._refresh(connection)
-        stored = study.settings
+        stored = study.ledger.settings
         reopening.refuse_other_problem(self.path, stored, request)
         if request.x0 is not None:  # its parameters may be listed in another order
             x0 = stored.space.read(request.space.present(request.x0), "x0")
             request = attrs.evolve(request, x0=x0)
         restarts = self._apply(request)
         self._warn()
-        if encoding.settings_to_rows(study.settings) != encoding.settings_to_rows(stored):
+        if encoding.settings_to_rows(study.ledger.settings) != encoding.settings_to_rows(stored):
+            migration.upgrade(connection)
             self._write_settings(connection)
             if restarts:
                 state.drop_search(connection)
-            self._revision = state.write_tally(connection, study)
+            self._revision = state.write_counts(connection, study)
 
     def _apply(self, request: Request) -> bool:
         """Take the settings that were given, and say whether the search has to start again."""
         study = self._study
-        stored, wanted = study.settings, request.applied_to(study.settings)
+        stored, wanted = study.ledger.settings, request.applied_to(study.ledger.settings)
         if request.strategy is not None or request.options is not None:
             strategy = request.strategy or wanted.strategy
             study.method = Method.find(strategy, wanted.options, len(wanted.space))
         encoding.settings_to_rows(wanted)
-        study.settings = wanted
+        study.ledger.settings = wanted
         difference = reopening.search_difference(stored, wanted, study.method)
         if difference:
             study.search = None
@@ -177,6 +185,7 @@ class StudyFile:
 
     def _refresh(self, connection: sqlite3.Connection) -> Study:
         with database.parsing(self.path):
+            migration.present_as_current(connection)
             revision = state.read_revision(connection)
             if revision != self._revision:
                 self._read(connection)
@@ -190,17 +199,17 @@ class StudyFile:
         if self._rows and rows["identity"] != self._rows["identity"]:
             raise StorageError(f"{self.path} was replaced by another study. Open it again.")
         if hasattr(self, "_study"):
-            settings = encoding.settings_from_rows(rows, self._study.settings.space)
+            settings = encoding.settings_from_rows(rows, self._study.ledger.settings.space)
             cube = self._study.cube
         else:
             settings = encoding.settings_from_rows(rows)
             self._records, cube = FileRecords(self.path, settings.space), Cube(settings.space)
         self._records.connection = connection
-        tally, best_id = state.read_tally(connection)
+        counts, best_id = state.read_counts(connection)
         pending = state.read_pending(connection, settings.space)
-        best = None if best_id is None else self._records.leader(best_id, settings.maximize)
+        best = None if best_id is None else self._records.incumbent(best_id, settings.maximize)
         settings, method = self._with_method(settings)
-        study = Study(settings, cube, method, self._records, tally, pending, best)
+        study = Study(Ledger(settings, self._records, counts, pending, best), cube, method)
         try:
             study.search = state.read_search(connection, study)
         except sqlite3.Error:
@@ -232,7 +241,7 @@ class StudyFile:
         return attrs.evolve(settings, options=options), method
 
     def _write_settings(self, connection: sqlite3.Connection) -> None:
-        self._rows |= encoding.settings_to_rows(self._study.settings)
+        self._rows |= encoding.settings_to_rows(self._study.ledger.settings)
         state.write_setting_rows(connection, self._rows)
 
     def _say(self, news: str) -> None:

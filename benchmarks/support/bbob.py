@@ -29,6 +29,11 @@ class Track:
     batch: int | None = None
     twist: str = ""
 
+    def __str__(self) -> str:
+        """Names its saved runs, which hold the dimension themselves."""
+        besides = [f"noise={self.noise}"] * bool(self.noise) + [self.twist] * bool(self.twist)
+        return ",".join([f"{self.budget}D", *[f"batch={self.batch}"] * bool(self.batch), *besides])
+
 
 TRACKS = {
     "short": Track((5, 10), 100),

@@ -19,6 +19,7 @@ class Trials:
     parent: Ints
     scale: Floats
     crossover: Floats
+    first_key: int = 0
 
 
 @attrs.define(eq=False)
@@ -49,6 +50,9 @@ class LShade(asktell.Strategy):
     """None while the population is being drawn."""
     successes: list[Floats] = attrs.field(init=False, factory=list)
     """Rows of scale, crossover rate and gain, since the memory was last updated."""
+    late: dict[int, tuple[int, float, float]] | None = attrs.field(init=False, default=None)
+    """By key, the parent, scale and crossover rate of trials of earlier generations that are out.
+    None in state from format 1, where a late result stands in for the open trial of its slot."""
 
     @property
     def horizon(self) -> int:
@@ -60,7 +64,7 @@ class LShade(asktell.Strategy):
         affordable = min(18 * n, self.horizon // 60, _MOST_NUMBERS // n)
         self.largest = self.options.population or max(affordable, 10)
         self.members = asktell.Results.unknown(self._scatter(self.largest))
-        self.archive = np.empty((0, n))
+        self.archive, self.late = np.empty((0, n)), {}
         self.scales = np.full(self.options.memory, 0.5)
         self.crossovers = np.full(self.options.memory, 0.5)
 
@@ -69,8 +73,10 @@ class LShade(asktell.Strategy):
         if not known.any() or (self.trials is None and not known.all() and not self.updates):
             self.trials = None
             return self._scatter(max(4, int(np.count_nonzero(~known))))
+        self._note_late_trials()
         self._shrink()
-        self.trials = Trials(np.empty(0, dtype=np.int64), np.empty(0), np.empty(0))
+        none = np.empty(0)
+        self.trials = Trials(none.astype(np.int64), none, none, self.run.next_key)
         return self._breed(self.trials, len(self.members))
 
     def spare(self, count: int, so_far: asktell.Results) -> Floats:
@@ -94,9 +100,7 @@ class LShade(asktell.Strategy):
         if self.trials is None:
             replace_worst(self.members, results[ours])
         elif ours.any():
-            late = results[ours]
-            late.slot %= len(self.trials.parent)
-            self._select(self.trials, late)
+            self._select_late(self.trials, results[ours])
 
     def diagnostics(self) -> dict[str, Any]:
         return {
@@ -152,6 +156,31 @@ class LShade(asktell.Strategy):
         kept = ~parents.better_than(children)
         self.members[rows[kept]] = children[kept]
 
+    def _select_late(self, trials: Trials, results: asktell.Results) -> None:
+        if self.late is None:
+            results.slot %= len(trials.parent)
+            self._select(trials, results)
+            return
+        self._select(trials, results[results.key >= trials.first_key])
+        noted = np.isin(results.key, list(self.late))
+        # Its parent is gone, or it never had one.
+        replace_worst(self.members, results[~noted & (results.key < trials.first_key)])
+        if noted.any():
+            results = results[noted]
+            parent, scale, crossover = np.array([self.late.pop(k) for k in results.key.tolist()]).T
+            results.slot = np.arange(len(results))
+            self._select(Trials(parent.astype(np.int64), scale, crossover), results)
+
+    def _note_late_trials(self) -> None:
+        if self.late is None or (trials := self.trials) is None:
+            return
+        out = self.run.pending.key.tolist() if self.run.workers > 1 or self.late else []
+        self.late = {key: self.late[key] for key in out if key in self.late}
+        for key in out:
+            if (slot := key - trials.first_key) >= 0:
+                scale, crossover = trials.scale.item(slot), trials.crossover.item(slot)
+                self.late[key] = trials.parent.item(slot), scale, crossover
+
     def _remember_successes(self) -> None:
         if not self.successes:
             return
@@ -167,7 +196,15 @@ class LShade(asktell.Strategy):
         smallest = min(self.options.final_population, self.largest)
         size = round(self.largest + (smallest - self.largest) * spent)
         if size < len(self.members):
-            self.members = self.members[np.sort(self.members.order()[:size])]
+            kept = np.sort(self.members.order()[:size])
+            self.members = self.members[kept]
+            if self.late:
+                row_of = {old: new for new, old in enumerate(kept.tolist())}
+                self.late = {
+                    key: (row_of[parent], scale, crossover)
+                    for key, (parent, scale, crossover) in self.late.items()
+                    if parent in row_of
+                }
         room = round(self.options.archive * len(self.members))
         if len(self.archive) > room:
             self.archive = self.archive[self.rng.permutation(len(self.archive))[:room]]

@@ -131,7 +131,7 @@ class Population(asktell.Strategy):
         for done in range(0, count, len(self.x)):
             members = self.roster.next_in_line(count - done)
             rounds.append(self._advance(members))
-            self.roster.send_spares(members, rounds[-1])
+            self.roster.send_spares(members, self.run.next_key + done)
         return np.concatenate(rounds)
 
     def adopt(self, results: asktell.Results) -> None:

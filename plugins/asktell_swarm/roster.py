@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import asktell
-from asktell_swarm.operators import Floats, Ints
+from asktell_swarm.operators import Ints
 
 _PATIENCE = 4
 """A member stops waiting for its result once every member could have had this many turns."""
@@ -25,9 +25,11 @@ class Roster:
     in_step: bool = False
     """All members went out together and all have come back. The arrays still show them as out,
     so that the next whole generation costs no bookkeeping."""
+    member_of: dict[int, int] = attrs.Factory(dict)
+    """By key, the member behind each spare and late point."""
     away: dict[int, list[tuple[int, float]]] = attrs.Factory(dict)
-    """By slot, the member and coordinate sum of each spare and late row. Slots recur in every
-    generation, and the sum tells them apart."""
+    """Empty, except in state from format 1. Its points that are still out had no keys, and are
+    noted here by slot, each with its member and the sum of its coordinates."""
 
     @classmethod
     def of(cls, size: int) -> "Roster":
@@ -55,8 +57,8 @@ class Roster:
             self.open(np.arange(len(self.turn)))
         self.in_step = False
 
-    def send_spares(self, members: Ints, x: Floats) -> None:
-        self._note(len(self.rows) + self.spares + np.arange(len(members)), members, x)
+    def send_spares(self, members: Ints, first_key: int) -> None:
+        self.member_of.update(enumerate(members.tolist(), first_key))
         self.spares += len(members)
         self._send(members)
 
@@ -67,20 +69,15 @@ class Roster:
         return self.rows[new], generation[new]
 
     def close(self, generation: asktell.Results) -> None:
-        late = np.flatnonzero(generation.missing)
-        self._note(late, self.rows[late], generation.x[late])
+        late = generation.missing
+        keys, members = generation.key[late].tolist(), self.rows[late].tolist()
+        self.member_of.update(zip(keys, members, strict=True))
 
     def owners(self, results: asktell.Results) -> Ints:
         """The member behind each spare or late result, and -1 for one from elsewhere."""
-        members = np.full(len(results), -1)
-        totals = results.x.sum(axis=1)
-        for row in np.flatnonzero(results.slot >= 0):
-            slot = int(results.slot[row])
-            if notes := self.away.pop(slot, None):
-                nearest = int(np.argmin([abs(total - totals[row]) for _, total in notes]))
-                members[row] = notes.pop(nearest)[0]
-                if notes:
-                    self.away[slot] = notes
+        members = np.array([self.member_of.pop(key, -1) for key in results.key.tolist()])
+        for row in np.flatnonzero(members < 0) if self.away else ():
+            members[row] = self._owner_in_format_1(int(results.slot[row]), results.x[row].sum())
         return members
 
     def _send(self, members: Ints) -> None:
@@ -88,7 +85,7 @@ class Roster:
         self.waiting[members] = True
         self.clock += len(members)
 
-    def _note(self, slots: Ints, members: Ints, x: Floats) -> None:
-        notes = zip(members.tolist(), x.sum(axis=1).tolist(), strict=True)
-        for slot, note in zip(slots.tolist(), notes, strict=True):
-            self.away.setdefault(slot, []).append(note)
+    def _owner_in_format_1(self, slot: int, total: float) -> int:
+        if not (notes := self.away.get(slot)):
+            return -1
+        return notes.pop(int(np.argmin([abs(noted - total) for _, noted in notes])))[0]

@@ -92,7 +92,7 @@ def run(opt, objective=bowl, constraints=None, n=None):
     return opt
 
 
-def books(opt):
+def ledger_of(opt):
     """Everything that a user can see, in a form that compares with ==."""
     best = opt.best
     return repr(

@@ -11,7 +11,9 @@ import asktell
 from asktell import Int, Optimizer
 from core.helpers import Climber, bowl, matrix
 
-BOOKS = tuple(str(Path(asktell.__file__).parent / layer) for layer in ("books", "loop"))
+CORE = tuple(
+    str(Path(asktell.__file__).parent / layer) for layer in ("ledger", "search", "study", "loop")
+)
 
 
 def interrupted(work, opt, place):
@@ -21,7 +23,7 @@ def interrupted(work, opt, place):
     def trace(frame, event, _):
         code = frame.f_code
         # Tracing can raise between a `with` block and its exit, where a signal cannot.
-        if not code.co_filename.startswith(BOOKS) or code.co_filename.endswith("optimizer.py"):
+        if not code.co_filename.startswith(CORE) or code.co_filename.endswith("optimizer.py"):
             return None
         if event == "line":
             seen.add((code, frame.f_lineno))
@@ -55,7 +57,7 @@ def every_kind_of_call(opt):
 
 
 @pytest.mark.parametrize(("b", "budget"), [((0, 2), 8), (Int(0, 2), None)], ids=["mixed", "finite"])
-def test_the_books_balance_after_an_interrupt_on_any_line(b, budget):
+def test_the_ledger_balances_after_an_interrupt_on_any_line(b, budget):
     space, x0 = {"a": Int(0, 2), "b": b}, {"a": 0, "b": 1}
     for place in itertools.count():
         opt = Optimizer(space, Climber, budget=budget, seed=1, x0=x0, options={"population": 4})

@@ -1,4 +1,4 @@
-"""Arbitrary sequences of calls, checked against a simple model of the books."""
+"""Arbitrary sequences of calls, checked against a simple model of the ledger."""
 
 import collections
 import math
@@ -20,7 +20,7 @@ from hypothesis.stateful import (
 
 import asktell
 from asktell import Choice, Float, Int, Optimizer
-from core.helpers import Climber, books, matrix, small
+from core.helpers import Climber, ledger_of, matrix, small
 
 MIXED = {"a": Float(0.1, 9, log=True), "b": Int(0, 5), "c": Choice([4, 2])}
 FINITE = {"a": Int(1, 4), "b": Int(0, 5), "c": Choice([4, 2])}
@@ -30,7 +30,7 @@ ARRAY = [(0.1, 9), (0, 5), (2, 4)]
 shufflers = st.randoms(use_true_random=True)
 
 
-class Books(RuleBasedStateMachine):
+class Calls(RuleBasedStateMachine):
     """A twin that gets every accepted call, and nothing else, must make the same run."""
 
     def __init__(self, strategy):
@@ -128,7 +128,7 @@ class Books(RuleBasedStateMachine):
 
     @rule(fault=st.integers(0, 5))
     def rejected_call(self, fault):
-        ids, before = sorted(self.out), books(self.opt)
+        ids, before = sorted(self.out), ledger_of(self.opt)
         spent = [id_ for id_, left in self.answers_left.items() if not left][:1] or [10**6]
         values, limits = [1.0] * (len(ids) + 1), [[-1] * self.constrained] * (len(ids) + 1)
         with pytest.raises(asktell.AskTellError):
@@ -140,7 +140,7 @@ class Books(RuleBasedStateMachine):
                 lambda: self.opt.release(ids + spent),
                 lambda: self.opt.add([(1, 1, 2), (1, 9, 2)], [1, 2]),
             ][fault]()
-        assert books(self.opt) == before
+        assert ledger_of(self.opt) == before
 
     @rule(live=st.booleans())
     def save_and_reopen(self, live):
@@ -153,7 +153,7 @@ class Books(RuleBasedStateMachine):
             self.opt = Optimizer.load(path, self.strategy)
 
     @invariant()
-    def books_agree(self):
+    def agrees_with_the_model(self):
         opt, history = self.opt, self.opt.history
         assert opt.evaluations == self.evaluations == (~history.added).sum() <= self.budget
         assert opt.pending.ids == sorted(self.out)
@@ -171,10 +171,10 @@ class Books(RuleBasedStateMachine):
 @pytest.mark.parametrize("strategy", asktell.strategies())
 def test_registered_strategy(strategy):
     short = settings(max_examples=4, stateful_step_count=30)
-    run_state_machine_as_test(lambda: Books(strategy), settings=short)
+    run_state_machine_as_test(lambda: Calls(strategy), settings=short)
 
 
 @pytest.mark.filterwarnings("error::asktell.AskTellWarning")
 def test_strategy_with_no_optional_method():
     long = settings(max_examples=25, stateful_step_count=40)
-    run_state_machine_as_test(lambda: Books(Climber), settings=long)
+    run_state_machine_as_test(lambda: Calls(Climber), settings=long)

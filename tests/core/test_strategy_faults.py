@@ -152,7 +152,7 @@ def test_bad_proposals_never_reach_the_user(points, message):
     assert not opt.pending
 
 
-def test_a_strategy_cannot_spoil_the_books_through_its_arrays():
+def test_a_strategy_cannot_spoil_the_ledger_through_its_arrays():
     @attrs.define
     class Vandal(Uniform):
         last: np.ndarray = attrs.field(init=False, default=None)

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import asktell
-from asktell.parallel.crews import Crew
 from asktell.parallel.driver import Driver
 from asktell.parallel.evaluation import Evaluation, failure
+from asktell.parallel.evaluators import Evaluator
 from asktell.parallel.interrupts import Interrupts
 
 
-class AtOnce(Crew):
+class AtOnce(Evaluator):
     """Four workers that have always finished by the time the driver looks."""
 
     def __init__(self, evaluate):
@@ -38,14 +38,14 @@ def optimizer(tmp_path):
     return Noting([(0, 1)] * 2, "pso", budget=8, seed=1, storage=tmp_path / "run.asktell")
 
 
-def drive(optimizer, crew, **arguments):
-    Driver(optimizer, crew, 10, **arguments).run(Interrupts())
+def drive(optimizer, evaluator, **arguments):
+    Driver(optimizer, evaluator, 10, **arguments).run(Interrupts())
     return optimizer.history
 
 
 def test_results_that_arrive_together_are_told_together(optimizer):
-    crew = AtOnce(lambda id_: Evaluation(id_, [-id_]) if id_ % 3 else failure("no mesh"))
-    history = drive(optimizer, crew)
+    evaluator = AtOnce(lambda id_: Evaluation(id_, [-id_]) if id_ % 3 else failure("no mesh"))
+    history = drive(optimizer, evaluator)
     assert optimizer.calls == ([0, 1, 2, 3], [4, 5, 6, 7])
     np.testing.assert_array_equal(history.values, [np.nan, 1, 2, np.nan, 4, 5, np.nan, 7])
     assert history.constraints[[1, 2, 7], 0].tolist() == [-1, -2, -7]
@@ -60,8 +60,8 @@ def test_one_malformed_result_does_not_spoil_those_beside_it(optimizer, odd):
 
 
 def test_workers_get_candidates_before_observers_hear_of_results(optimizer):
-    crew, heard = AtOnce(Evaluation), []
-    drive(optimizer, crew, observers=[lambda id_, _: heard.append((id_, crew.started))])
+    evaluator, heard = AtOnce(Evaluation), []
+    drive(optimizer, evaluator, observers=[lambda id_, _: heard.append((id_, evaluator.started))])
     assert heard == [(id_, 8) for id_ in range(8)]
 
 

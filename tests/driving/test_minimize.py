@@ -119,7 +119,7 @@ def test_an_interrupted_run_is_reachable_and_resumes(tmp_path):
     assert asktell.minimize(raises, BOX, budget=None, storage=arguments["storage"]).feasible
 
 
-def test_ctrl_c_waits_until_the_books_are_in_order():
+def test_ctrl_c_waits_until_the_ledger_is_in_order():
     class Interrupted(asktell.Strategy):
         name = "interrupted"
 

@@ -14,16 +14,16 @@ ASK = "print(small(sys.argv[1]).ask(2, **json.loads(sys.argv[2])).ids)"
 HOLD = "print(small(sys.argv[1]).ask(2).ids); sys.stdin.readline()"
 
 
-def test_a_living_holder_keeps_its_candidates_and_a_dead_one_does_not(path, start):
-    holder = start(HOLD, path)
-    assert holder.stdout.readline() == "[0, 1]\n"
+def test_a_living_owner_keeps_its_candidates_and_a_dead_one_does_not(path, start):
+    owner = start(HOLD, path)
+    assert owner.stdout.readline() == "[0, 1]\n"
     opt = small(path, budget=3)
     held = np.asarray(opt.pending)
     assert opt.ask(2).ids == [2]
     assert opt.done
 
-    holder.kill()
-    holder.wait()
+    owner.kill()
+    owner.wait()
     assert not opt.done
     again = opt.ask(2)
     assert again.ids == [0, 1]
@@ -31,11 +31,11 @@ def test_a_living_holder_keeps_its_candidates_and_a_dead_one_does_not(path, star
 
 
 @pytest.mark.skipif(psutil.WINDOWS, reason="Windows has no zombies")
-def test_a_holder_that_nobody_has_waited_for_is_dead_too(path, start):
-    holder = start(HOLD, path)
-    holder.stdout.readline()
-    holder.kill()
-    process = psutil.Process(holder.pid)
+def test_a_owner_that_nobody_has_waited_for_is_dead_too(path, start):
+    owner = start(HOLD, path)
+    owner.stdout.readline()
+    owner.kill()
+    process = psutil.Process(owner.pid)
     while process.status() != psutil.STATUS_ZOMBIE:
         time.sleep(0.01)
     assert small(path).ask(2).ids == [0, 1]
@@ -80,7 +80,7 @@ def test_a_lease_runs_out_and_both_results_are_kept(detach, path):
         other.tell(3.0, ids=1)
 
 
-def test_a_lease_does_not_shield_a_dead_holder(path):
+def test_a_lease_does_not_shield_a_dead_owner(path):
     run(ASK, path, '{"lease": 3600}')
     assert small(path).ask(2).ids == [0, 1]
 
@@ -109,6 +109,6 @@ def test_release_without_ids_spares_what_another_has_taken_over(path):
 )
 def test_only_proof_of_death_counts(change, is_proof, path):
     small(path).ask(1)
-    holder = json.loads(sql(path, "SELECT holder FROM pending")[0][0])
-    sql(path, "UPDATE pending SET holder = ?", json.dumps(holder | change))
+    owner = json.loads(sql(path, "SELECT holder FROM pending")[0][0])
+    sql(path, "UPDATE pending SET holder = ?", json.dumps(owner | change))
     assert small(path).ask(1).ids == [0 if is_proof else 1]

@@ -42,7 +42,7 @@ def test_the_page_lists_every_table_column_and_key(path):
         if table == "tally":
             names += json.loads(sql(path, "SELECT counts FROM tally")[0][0])
         assert [name for name in names if f"`{name}`" not in section] == []
-    assert sql(path, "PRAGMA user_version") == [(1,)]
+    assert sql(path, "PRAGMA user_version") == [(2,)]
     assert f"`{sql(path, 'PRAGMA application_id')[0][0]}`" in PAGE
 
 

@@ -12,8 +12,19 @@ from stored.helpers import BOX, Walker, finish, record, run, small, sql, step, v
 
 
 @attrs.define
-class NewField(Walker):
-    restarts: int = 0
+class RenamedField(asktell.Strategy):
+    name, Options = Walker.name, Walker.Options
+
+    middle: np.ndarray = attrs.field(init=False)
+
+    def start(self):
+        self.middle = np.zeros(self.problem.dimension)
+
+    def ask(self):
+        return np.clip(self.rng.normal(self.middle, 0.3, (4, len(self.middle))), -1, 1)
+
+    def tell(self, results):
+        self.middle = results.x[results.best_row()]
 
 
 @attrs.define
@@ -22,7 +33,7 @@ class NewVersion(Walker):
 
 
 @attrs.define
-class FewerOptions(NewField):
+class FewerOptions(Walker):
     @attrs.frozen
     class Options:
         population: int = 5
@@ -48,7 +59,7 @@ def goes_on(opt):
     assert sorted(finish(opt).history.ids) == list(range(40))
 
 
-@pytest.mark.parametrize("later", [NewField, NewVersion])
+@pytest.mark.parametrize("later", [RenamedField, NewVersion])
 def test_the_strategy_has_changed(later, path):
     before = with_candidates_out(path, Walker)
     with pytest.warns(AskTellWarning, match="has changed.*from all results"):

@@ -12,7 +12,7 @@ from studies import make
 KEPT = sorted({file.with_suffix(".asktell") for file in make.HERE.glob("format-*/*.*.*")})
 
 
-def opens_and_goes_on(kept, scratch):
+def opens_and_goes_on(kept, scratch, may_restart=False):
     strategy, state = kept.stem.rsplit(".", 1)
     expected = json.loads(kept.with_suffix(".json").read_text("utf-8"))
     path = shutil.copy(kept, scratch)
@@ -21,8 +21,8 @@ def opens_and_goes_on(kept, scratch):
 
     with warnings.catch_warnings():
         warnings.simplefilter("error", asktell.AskTellWarning)
-        # A strategy that has improved since may no longer fit its snapshot.
-        warnings.filterwarnings("ignore", ".*from all results so far", asktell.AskTellWarning)
+        if may_restart:
+            warnings.filterwarnings("ignore", ".*from all results so far", asktell.AskTellWarning)
         assert make.content_of(asktell.Optimizer.load(path)) == expected
         opt = asktell.Optimizer(**problem | {"budget": budget}, storage=path)
         make.answer(opt, opt.pending)
@@ -73,4 +73,4 @@ def test_the_check_passes_once_a_strategy_has_changed(tmp_path, monkeypatch):
     for file in made:
         with pytest.warns(asktell.AskTellWarning, match="has changed"):
             asktell.Optimizer.load(file)
-        opens_and_goes_on(file, tmp_path)
+        opens_and_goes_on(file, tmp_path, may_restart=True)

@@ -1,0 +1,1 @@
+"""Feeding a strategy: whole generations, spares, late results, and its stored state."""

@@ -1,0 +1,85 @@
+"""Engineering and science problems at the budgets that users have, beside the peers."""
+
+from typing import Any
+
+import numpy as np
+
+from benchmarks.problems import SETS, scale_of
+from benchmarks.support import print_table
+from benchmarks.support.real import TRACKS, run_strategy
+from benchmarks.support.real_peers import PEERS, run_peer_once
+from benchmarks.support.runs import run_all, run_peer
+
+_SCALAR_TRACKS = ("tiny", "costly", "printed", "batches", "noisy")
+_OURS = ("auto", "bayes")
+_SEEDS = 3
+PEER_TRACKS = {
+    "SciPy COBYQA": ("tiny", "costly", "printed"),
+    "Optuna GP": ("tiny", "costly", "batches", "noisy"),
+    "Optuna TPE": ("tiny", "costly", "batches", "noisy"),
+    "SciPy SLSQP": ("tiny", "costly", "printed"),
+    "pycma": ("tiny", "costly", "batches", "noisy"),
+    "random search": ("tiny", "costly", "batches", "noisy"),
+    "DFO-LS": ("fits",),
+    "SciPy least_squares": ("fits",),
+}
+_CLEAR_LOSS = 0.1
+
+Runs = dict[str, list[dict[str, Any]]]
+"""By problem, one run for each seed."""
+
+
+def runs_of(solver: str, track: str, names: list[str], seeds: int = _SEEDS) -> Runs:
+    if solver in PEERS and track == "tiny":
+        # No peer plans for its budget, so its short run is the beginning of its long one.
+        long, mark = runs_of(solver, "costly", names, seeds), TRACKS[track].budget // 10 - 1
+        return {n: [{"value": run["curve"][mark]} for run in runs] for n, runs in long.items()}
+    count = 1 if solver == "Optuna GP" else seeds  # it takes most of a minute for each run
+    jobs = [(track, n, seed) for n in names if TRACKS[track].has(n) for seed in range(1, count + 1)]
+    if solver in PEERS:
+        done = run_peer("real", solver, PEERS[solver], run_peer_once, jobs)
+    else:
+        done = run_all(f"{solver}, {track}", run_strategy, [(solver, *job) for job in jobs])
+    runs: Runs = {}
+    for (_, name, _), run in zip(jobs, done, strict=True):
+        runs.setdefault(name, []).append(run)
+    return runs
+
+
+def scores_of(runs: Runs) -> dict[str, float]:
+    return {
+        name: float(np.mean([scale_of(name).score(run["value"]) for run in own]))
+        for name, own in runs.items()
+    }
+
+
+def print_scores(label: str, names: list[str], tracks: tuple[str, ...], seeds: int) -> None:
+    solvers = dict.fromkeys(_OURS, tracks) | PEER_TRACKS
+    scores = {
+        solver: {t: scores_of(runs_of(solver, t, names, seeds)) for t in tracks if t in own}
+        for solver, own in solvers.items()
+        if set(own) & set(tracks)
+    }
+    hindsight, losses = {}, []
+    for track in tracks:
+        peers = {name: own[track] for name, own in scores.items() if name in PEERS and track in own}
+        ours = scores["auto"][track]
+        best = {p: max((own[p], name) for name, own in peers.items()) for p in ours if peers}
+        hindsight[track] = {problem: score for problem, (score, _) in best.items()}
+        losses += [
+            [track, problem, f"{ours[problem]:.2f}", f"{score:.2f}", name]
+            for problem, (score, name) in best.items()
+            if score > ours[problem] + _CLEAR_LOSS
+        ]
+    scores["best peer on each problem"] = hindsight
+    rows = [
+        [solver, *(f"{np.mean([*own[t].values()]):.3f}" if own.get(t) else "" for t in tracks)]
+        for solver, own in scores.items()
+    ]
+    print_table([f"The {label} problems", *tracks], rows)
+    print_table(["Track", "Problem", "auto", "Best peer", "Which"], losses)
+
+
+def main(quick: bool) -> None:
+    for label, names in SETS.items():
+        print_scores(label, names[::4] if quick else names, _SCALAR_TRACKS, 1 if quick else _SEEDS)
