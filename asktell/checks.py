@@ -8,6 +8,8 @@ from asktell.errors import InputError, InputTypeError, brief
 MAX_DIMENSION = 100_000
 MAX_BATCH = 1_000_000
 MAX_BATCH_NUMBERS = 100_000_000
+MAX_OBJECTIVES = 20
+MAX_RESIDUALS = 100_000
 
 
 def whole_number(name: str, value: object, minimum: int | None = None) -> int:

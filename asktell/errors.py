@@ -1,5 +1,7 @@
 """The errors and the warning that asktell raises on purpose, and help with wording them."""
 
+import sys
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -39,6 +41,15 @@ class AskTellWarning(UserWarning):
 
 class MissingExtraError(AskTellError, ImportError):
     """An optional dependency is not installed."""
+
+
+def warn(message: str) -> None:
+    """A warning that points at the user's own line."""
+    frame, level = sys._getframe(), 1
+    ours = ("asktell", "contextlib")
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AskTellWarning, stacklevel=level)
 
 
 def missing_extra(extra: str, needed_for: str) -> MissingExtraError:

@@ -13,7 +13,7 @@ from asktell.adapters._optuna_space import Axis, constraints_of
 from asktell.loop.optimizer import Optimizer
 from asktell.space.cube import Cube
 from asktell.space.parameters import Float
-from asktell.space.space import parse_space
+from asktell.space.parsing import parse_space
 
 
 @attrs.frozen

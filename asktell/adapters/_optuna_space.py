@@ -17,7 +17,7 @@ from optuna.trial import FrozenTrial
 from asktell.errors import InputTypeError, brief
 from asktell.space.cube import Cube
 from asktell.space.parameters import LARGEST_INT, Choice, Float, Int, Parameter
-from asktell.space.space import parse_space
+from asktell.space.parsing import parse_space
 
 # A user edits a range once or twice. One that changes more often depends on other parameters.
 _MOST_EDITS = 2

@@ -11,8 +11,8 @@ import numpy as np
 from asktell.arrays import Floats, Ints
 from asktell.errors import InputError
 from asktell.ledger.outcomes import Outcomes
-from asktell.ledger.pending import Lease, Pending, Proposal
-from asktell.ledger.records import Records
+from asktell.ledger.pending import NO_GENERATION, Lease, Pending, Proposal
+from asktell.ledger.records import Action, MemoryRecords, Records, Revised
 from asktell.ledger.settings import Settings
 from asktell.protocol.results import Results
 
@@ -31,7 +31,14 @@ class Counts:
     """Different points used, in a space that never repeats one."""
     constraints: int | None = None
     """How many there are, once that is known."""
-    x0_asked: bool = False
+    x0_asked: int = 0
+    """How many of the designs to ask first have had their turn."""
+    residuals: int | None = None
+    """How many each result has, once that is known."""
+    restarts: int = 0
+    """How often the search was dropped, to start again from the results."""
+    exhausted: bool = False
+    """No unused candidate was found, in a space whose size is not known."""
 
 
 @attrs.define(eq=False)
@@ -42,6 +49,8 @@ class Incumbent:
     """Violation, value to minimise, id. The id settles ties whatever the order of arrival."""
     codes: Floats
     outcome: Outcomes
+    row: int = 0
+    """Its place among the results, in order of arrival."""
 
     @property
     def id(self) -> int:
@@ -114,12 +123,59 @@ class Ledger:
         """The failures to record for candidates that have killed too many of their owners."""
         info = json.dumps({"error": f"the process that held it died {MAX_DEATHS} times"})
         nothing = np.full((count, 1 + (self.counts.constraints or 0)), np.nan)
-        return Outcomes(nothing[:, 0], nothing[:, 1:], [info] * count)
+        several = self.settings.objectives
+        objectives = np.full((count, len(several)), np.nan) if several else None
+        return Outcomes(nothing[:, 0], nothing[:, 1:], [info] * count, True, objectives)
 
     def can_tell(self, id_: int) -> bool:
         return id_ in self.pending.proposals or (
-            0 <= id_ < self.counts.next_id and self.records.awaited(id_) is not None
+            0 <= id_ < self.counts.next_id
+            and (self.records.awaited(id_) is not None or self.withdrawn(id_) is not None)
         )
+
+    def withdrawn(self, id_: int) -> Revised | None:
+        gone = (each for each in self.records.revised() if each.action is not Action.CORRECTED)
+        return next((each for each in gone if each.id == id_), None)
+
+    def residuals_of(self, ids: Ints) -> Floats | None:
+        """A row for each, of NaN for a failure. None unless some result has had residuals."""
+        if not self.counts.residuals:
+            return None
+        table = np.full((len(ids), self.counts.residuals), np.nan)
+        for row, id_ in enumerate(ids.tolist()):
+            if (residuals := self.records.residuals_of(id_)) is not None:
+                table[row] = residuals
+        return table
+
+    def incumbent_at(self, records: MemoryRecords, row: int) -> Incumbent:
+        rows = slice(row, row + 1)
+        outcome = records.outcomes(rows)
+        outcome.residuals = self.residuals_of(records.ids[rows])
+        value = outcome.values.item() * self.settings.signs.item(0)
+        rank = (outcome.violation().item(), value, records.ids.item(row))
+        return Incumbent(rank, records.codes[rows].copy(), outcome, row)
+
+    def replace_records(self, changed: MemoryRecords, first_row: int) -> None:
+        """After a revision. The counts and the best result follow."""
+        self.records = self.records.replaced_by(changed, first_row, self.settings.space)
+        rows = slice(changed.count)
+        values = changed.values[rows] * self.settings.signs[0]
+        order = np.lexsort((changed.ids[rows], values, changed.outcomes(rows).violation()))
+        has_best = len(order) and not np.isnan(values[order[0]])
+        self.best = self.incumbent_at(changed, order.item(0)) if has_best else None
+        self.counts.results = changed.count
+        self.counts.evaluations = int(np.count_nonzero(~changed.added[rows]))
+
+    def ask_again(self, codes: Floats, points: Floats) -> list[int]:
+        """Have these designs handed out next, under new ids."""
+        ids: list[int] = self.new_ids(len(codes)).tolist()
+        nowhere = np.full(len(ids), -1)
+        for id_ in ids:
+            self.pending.proposals[id_] = Proposal(
+                ids[0], codes, points, NO_GENERATION, nowhere, nowhere
+            )
+            self.pending.released[id_] = Lease(None, None, batch=0)
+        return ids
 
     def check_tellable(self, ids: list[int]) -> None:
         seen: set[int] = set()
@@ -127,7 +183,9 @@ class Ledger:
             if id_ in seen:
                 raise InputError(f"Id {id_} comes twice in this call. Tell each id once.")
             if not self.can_tell(id_):
-                raise InputError(f"{self._why_not_out(id_)} Give results from elsewhere to add().")
+                raise InputError(
+                    f"{self._why_not_out(id_)} Give results from elsewhere to add(), and put a wrong one right with correct()."
+                )
             seen.add(id_)
 
     def new_ids(self, count: int) -> Ints:
@@ -154,8 +212,12 @@ class Ledger:
         succeeded = rank[1] < np.inf
         counts, best, width = self.counts, self.best, outcomes.constraints.shape[1]
         if succeeded and (best is None or rank < best.rank):
-            best = Incumbent(rank, codes[row : row + 1].copy(), outcomes[row : row + 1])
+            best = Incumbent(
+                rank, codes[row : row + 1].copy(), outcomes[row : row + 1], counts.results + row
+            )
         known = width if succeeded or width else counts.constraints
+        if succeeded and outcomes.residuals is not None:
+            counts.residuals = outcomes.residuals.shape[1]
         # From here the results count. Ctrl-C cannot land between plain assignments.
         self.best, counts.constraints, counts.results = best, known, counts.results + len(ids)
 
@@ -173,4 +235,6 @@ class Ledger:
 
     def _why_not_out(self, id_: int) -> str:
         known = 0 <= id_ < self.counts.next_id
+        if known and self.withdrawn(id_):
+            return f"Id {id_} was withdrawn."
         return f"Id {id_} already has its result." if known else f"Id {id_} was never asked."

@@ -12,6 +12,11 @@ import numpy as np
 from asktell.arrays import Floats, Ints
 from asktell.ledger.owners import has_died
 
+NO_GENERATION = 0
+"""The generation of a candidate that no search has proposed."""
+STOOD_IN_FOR = -1
+"""That of a candidate for which the search has taken an added result nearby."""
+
 
 @attrs.define(eq=False)
 class Proposal:
@@ -24,6 +29,11 @@ class Proposal:
     slots: Ints
     keys: Ints
 
+    def only(self, id_: int) -> Proposal:
+        rows = slice(id_ - self.first_id, id_ - self.first_id + 1)
+        origin = self.generation, self.slots[rows], self.keys[rows]
+        return Proposal(id_, self.codes[rows], self.points[rows], *origin)
+
 
 class Lease(NamedTuple):
     """Who has a candidate out, and until when."""
@@ -34,6 +44,8 @@ class Lease(NamedTuple):
     batch: int
     releases: int = 0
     deaths: int = 0
+    job: str | None = None
+    """The scheduler's job that it belongs to."""
 
 
 class Pending:
@@ -81,6 +93,18 @@ class Pending:
                 None, None, lease.batch, lease.releases + 1, lease.deaths + died
             )
 
+    def renew_leases(self, ids: Iterable[int] | None = None) -> None:
+        """A study file writes a candidate again only when its lease is a new object."""
+        for id_ in list(self.proposals) if ids is None else ids:
+            leases = self.out if id_ in self.out else self.released
+            leases[id_] = leases[id_]._replace()
+
+    def count_awaited(self) -> int:
+        """The candidates that are out, and that the search still expects a result for."""
+        if not self._out:
+            return self.count_out()
+        return sum(self.proposals[id_].generation != STOOD_IN_FOR for id_ in self.out)
+
     def settle(self, ids: list[int]) -> dict[int, int]:
         """Forget these ids, and return how often each was released, where it was."""
         if self.whole_proposal(ids):
@@ -121,6 +145,7 @@ class Pending:
             (each.points[row], each.generation, each.slots.item(row), each.keys.item(row))
             for id_, each in sorted(self.proposals.items())
             for row in [id_ - each.first_id]
+            if each.generation != STOOD_IN_FOR
         ]
 
     def _enter_newest(self) -> None:

@@ -2,15 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any, Protocol
+import collections
+import copy
+import enum
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
 from asktell.arrays import Floats, Ints
 from asktell.ledger.outcomes import Outcomes, digests
 
+if TYPE_CHECKING:
+    from asktell.space.space import Space
+
 _RESERVED_BYTES = 1 << 26
+_COLUMNS = ("ids", "added", "values", "codes", "constraints", "objectives", "outside")
+
+
+class Action(enum.Enum):
+    CORRECTED = "corrected"
+    WITHDRAWN = "withdrawn"
+    CANCELLED = "cancelled"
+    """A candidate that was withdrawn before it had a result."""
+
+
+class Revised(NamedTuple):
+    """What a result was before it was revised: one row of `codes` and of `outcome`."""
+
+    id: int
+    action: Action
+    added: bool
+    codes: Floats
+    outcome: Outcomes
 
 
 class Records(Protocol):
@@ -18,11 +42,22 @@ class Records(Protocol):
 
     def append_generation(self, evaluations: int, diagnostics: dict[str, Any]) -> None: ...
 
-    def known_digests(self, wanted: Iterable[int]) -> set[int]:
-        """Those of the fingerprints that belong to a recorded result."""
+    def count_digests(self, wanted: Iterable[int]) -> dict[int, int]:
+        """How many recorded results have each of the fingerprints."""
+
+    def residuals_of(self, id_: int) -> Floats | None: ...
+
+    def set_residuals(self, id_: int, residuals: Floats | None) -> None: ...
+
+    def revised(self) -> list[Revised]: ...
+
+    def replaced_by(self, changed: MemoryRecords, first_row: int, space: Space) -> Records:
+        """The records with these results and revisions. Rows before `first_row` are the same."""
 
     def visit(self, point: bytes) -> bool:
-        """Mark a point of a finite space as used, and say whether it was new."""
+        """Mark a candidate as used, and say whether it was new."""
+
+    def reset_visited(self, points: set[bytes]) -> None: ...
 
     def awaited(self, id_: int) -> tuple[Floats, int] | None:
         """For an answered id that was reissued: its point, and how many answers may still come."""
@@ -30,7 +65,7 @@ class Records(Protocol):
     def set_awaited(self, id_: int, codes: Floats, answers: int) -> None: ...
 
     def in_memory(self) -> MemoryRecords:
-        """Every result and generation so far."""
+        """Every result, revision and generation so far, though perhaps no residuals."""
 
 
 class MemoryRecords:
@@ -46,13 +81,18 @@ class MemoryRecords:
         self.values = np.empty(room)
         self.codes = np.empty((room, width if keep_points else 0))
         self.constraints = np.empty((room, 0))
+        self.objectives = np.empty((room, 0))
+        self.outside = np.zeros(room)
         self.info: dict[int, str] = {}
+        self.residuals: dict[int, Floats] = {}
+        """By id."""
+        self.revisions: list[Revised] = []
         self.generations: list[tuple[int, dict[str, Any]]] = []
         self.visited: set[bytes] = set()
         self.reissued: dict[int, tuple[Floats, int]] = {}
         self.pointless_digests: dict[int, int] = {}
         """By row, the fingerprints of added results whose points are not kept."""
-        self._digests: set[int] = set()
+        self._digests: collections.Counter[int] = collections.Counter()
         self._digested = 0
 
     def append(self, ids: Ints, codes: Floats, outcomes: Outcomes, added: bool) -> None:
@@ -60,16 +100,10 @@ class MemoryRecords:
         if end > len(self.ids):
             self._grow(max(end, 2 * start))
         self.ids[start:end] = ids
-        self.values[start:end] = outcomes.values
-        if self.keep_points:
-            self.codes[start:end] = codes
-        if width := outcomes.constraints.shape[1]:
-            if not self.constraints.shape[1]:
-                self.constraints = np.empty((len(self.ids), width))
-                self.constraints[:start] = np.nan
-            self.constraints[start:end] = outcomes.constraints
-        if outcomes.info is not None:
-            self.info.update((row, text) for row, text in enumerate(outcomes.info, start) if text)
+        self._fill(start, codes, outcomes)
+        if outcomes.residuals is not None:
+            for id_, residuals in zip(ids.tolist(), outcomes.residuals, strict=True):
+                self.set_residuals(id_, residuals)
         if added:
             self.added[start:end] = True
             if not self.keep_points:
@@ -83,7 +117,11 @@ class MemoryRecords:
         self._grow(len(self.ids))
         self.info = {row: text for row, text in self.info.items() if row < count}
         kept = {row: digest for row, digest in self.pointless_digests.items() if row < count}
-        self.pointless_digests, self._digests, self._digested = kept, set(kept.values()), 0
+        self.pointless_digests, self._digests, self._digested = (
+            kept,
+            collections.Counter(kept.values()),
+            0,
+        )
 
     def remember_digests(self, by_row: dict[int, int]) -> None:
         self.pointless_digests.update(by_row)
@@ -92,13 +130,49 @@ class MemoryRecords:
     def append_generation(self, evaluations: int, diagnostics: dict[str, Any]) -> None:
         self.generations.append((evaluations, diagnostics))
 
-    def known_digests(self, wanted: Iterable[int]) -> set[int]:
+    def count_digests(self, wanted: Iterable[int]) -> dict[int, int]:
         # Built on demand, so a run that never adds a result never pays for it.
         if self.keep_points:
             new = slice(self._digested, self.count)
             self._digests.update(digests(self.codes[new], self.outcomes(new)))
             self._digested = self.count
-        return self._digests.intersection(wanted)
+        return {digest: self._digests[digest] for digest in wanted}
+
+    def residuals_of(self, id_: int) -> Floats | None:
+        return self.residuals.get(id_)
+
+    def set_residuals(self, id_: int, residuals: Floats | None) -> None:
+        if residuals is None or np.isnan(residuals).any() or not residuals.size:
+            self.residuals.pop(id_, None)
+        else:
+            self.residuals[id_] = residuals.ravel()
+
+    def revised(self) -> list[Revised]:
+        return self.revisions
+
+    def select(self, rows: Ints, recode: Callable[[Floats], Floats] = np.copy) -> MemoryRecords:
+        """New records with only these rows, since a `History` may still be reading the old."""
+        new = copy.copy(self)
+        for name in _COLUMNS:
+            setattr(new, name, getattr(self, name)[rows])
+        new.count, new.codes = len(rows), recode(new.codes)
+        new.info = {to: self.info[row] for to, row in enumerate(rows.tolist()) if row in self.info}
+        new.revisions = [each._replace(codes=recode(each.codes)) for each in self.revisions]
+        new.reissued = {i: (recode(x[None])[0], n) for i, (x, n) in self.reissued.items()}
+        new._digests, new._digested = collections.Counter(), 0
+        return new
+
+    def overwrite(self, row: int, codes: Floats, outcome: Outcomes) -> None:
+        """Only for records from `select` that nobody has seen."""
+        self.outside[row] = 0
+        self.info.pop(row, None)
+        self._fill(row, codes, outcome)
+
+    def replaced_by(self, changed: MemoryRecords, first_row: int, space: Space) -> MemoryRecords:
+        return changed
+
+    def reset_visited(self, points: set[bytes]) -> None:
+        self.visited = points
 
     def visit(self, point: bytes) -> bool:
         is_new = point not in self.visited
@@ -117,14 +191,34 @@ class MemoryRecords:
     def in_memory(self) -> MemoryRecords:
         return self
 
-    def outcomes(self, rows: slice) -> Outcomes:
-        info = (
-            [self.info.get(row) for row in range(*rows.indices(self.count))] if self.info else None
-        )
-        return Outcomes(self.values[rows], self.constraints[rows], info)
+    def outcomes(self, rows: slice, *, info: bool = True) -> Outcomes:
+        numbers = range(*rows.indices(self.count))
+        texts = [self.info.get(row) for row in numbers] if info and self.info else None
+        objectives = self.objectives[rows] if self.objectives.shape[1] else None
+        tables = objectives, None, self.outside[rows]
+        return Outcomes(self.values[rows], self.constraints[rows], texts, True, *tables)
+
+    def _fill(self, start: int, codes: Floats, outcomes: Outcomes) -> None:
+        end = start + len(outcomes.values)
+        self.values[start:end] = outcomes.values
+        if self.keep_points:
+            self.codes[start:end] = codes
+        if width := outcomes.constraints.shape[1]:
+            if not self.constraints.shape[1]:
+                self.constraints = np.empty((len(self.ids), width))
+                self.constraints[: self.count] = np.nan
+            self.constraints[start:end] = outcomes.constraints
+        if outcomes.objectives is not None:
+            if not self.objectives.shape[1]:
+                self.objectives = np.full((len(self.ids), outcomes.objectives.shape[1]), np.nan)
+            self.objectives[start:end] = outcomes.objectives
+        if outcomes.outside is not None:
+            self.outside[start:end] = outcomes.outside
+        if outcomes.info is not None:
+            self.info.update((row, text) for row, text in enumerate(outcomes.info, start) if text)
 
     def _grow(self, room: int) -> None:
-        for name in ("ids", "added", "values", "codes", "constraints"):
+        for name in _COLUMNS:
             column = getattr(self, name)
             grown = np.zeros((room, *column.shape[1:]), column.dtype)
             grown[: self.count] = column[: self.count]

@@ -2,12 +2,31 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
+import numpy as np
 
 from asktell.arrays import Floats
 from asktell.space.space import Space
+
+if TYPE_CHECKING:
+    from asktell.space.rules import Rule
+
+
+@attrs.frozen
+class Objectives:
+    """Two or more."""
+
+    names: tuple[str, ...] | None
+    maximize: tuple[bool, ...]
+
+    def __len__(self) -> int:
+        return len(self.maximize)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.names or tuple(f"value_{index}" for index in range(len(self)))
 
 
 @attrs.frozen(eq=False)
@@ -22,5 +41,15 @@ class Settings:
     target: float | None
     noisy: bool
     x0: Floats | None
+    """A row for each design to ask first."""
     outputs: dict[str, Any] | None
     """What the objective and the constraints stand for, where the caller names them."""
+    require: tuple[Rule, ...] = ()
+    objectives: Objectives | None = None
+    reference: tuple[float, ...] | None = None
+    least_squares: bool = False
+
+    @property
+    def signs(self) -> Floats:
+        """What turns each objective into one to minimise."""
+        return np.where(self.objectives.maximize if self.objectives else [self.maximize], -1.0, 1.0)

@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 
 from asktell.arrays import Floats, Ints, Mask
 from asktell.errors import InputError, counted
+from asktell.ledger.records import Action
 
 if TYPE_CHECKING:
     from asktell.ledger.ledger import Incumbent
     from asktell.ledger.records import MemoryRecords
+    from asktell.ledger.settings import Settings
     from asktell.space.space import Space
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
@@ -32,6 +34,21 @@ class Best:
     constraints: Floats
     feasible: bool
     info: dict[str, Any] | None
+    residuals: Floats | None = attrs.field(default=None, kw_only=True, repr=False)
+    """With `least_squares=True`."""
+
+
+@attrs.frozen(eq=False)
+class Revision:
+    """A result as it was before it was `"corrected"` or `"withdrawn"`."""
+
+    id: int
+    action: str
+    x: Any
+    value: Any
+    """NaN for a failure, and a row if there are several objectives."""
+    constraints: Floats
+    info: dict[str, Any] | None
 
 
 def best_of(best: Incumbent, space: Space) -> Best:
@@ -45,15 +62,17 @@ def best_of(best: Incumbent, space: Space) -> Best:
         outcome.constraints[0].copy(),
         violation == 0,
         json.loads(info) if info else None,
+        residuals=None if outcome.residuals is None else outcome.residuals[0].copy(),
     )
 
 
 class History:
     """Every result up to the moment it was taken, in order of arrival. Arrays are read-only."""
 
-    def __init__(self, records: MemoryRecords, space: Space, keep_points: bool) -> None:
+    def __init__(self, records: MemoryRecords, settings: Settings, keep_points: bool) -> None:
         self._records = records
-        self._space = space
+        self._space, self._objectives = settings.space, settings.objectives
+        self._revisions = list(records.revisions)
         self._has_points = keep_points and records.keep_points
         self._count = records.count
         self._generations = len(records.generations)
@@ -74,8 +93,10 @@ class History:
 
     @property
     def values(self) -> Floats:
-        """In the user's own sign, and NaN where the point failed."""
-        return self._column(self._records.values)
+        """In the user's own sign, NaN where the point failed, and a column for each objective."""
+        if self._objectives is None:
+            return self._column(self._records.values)
+        return self._column(self._records.objectives).reshape(self._count, len(self._objectives))
 
     @property
     def constraints(self) -> Floats:
@@ -84,8 +105,8 @@ class History:
 
     @property
     def feasible(self) -> Mask:
-        """The point succeeded and met every constraint."""
-        feasible: Mask = ~np.isnan(self.values) & (self.constraints <= 0).all(axis=1)
+        """The point succeeded and met every constraint, bound and rule."""
+        feasible: Mask = self._records.outcomes(slice(self._count), info=False).violation() == 0
         return feasible
 
     @property
@@ -104,12 +125,32 @@ class History:
         generations = self._records.generations[: self._generations]
         return [{**copy.deepcopy(view), "evaluations": count} for count, view in generations]
 
+    @functools.cached_property
+    def revisions(self) -> list[Revision]:
+        """Every corrected or withdrawn result, as it was, in the order of the revisions."""
+        return [
+            Revision(
+                id_,
+                action.value,
+                self._space.present(codes.copy())[0],
+                was.values.item() if was.objectives is None else was.objectives[0].copy(),
+                was.constraints[0].copy(),
+                json.loads(was.info[0]) if was.info and was.info[0] else None,
+            )
+            for id_, action, _, codes, was in self._revisions
+            if action is not Action.CANCELLED
+        ]
+
     def to_dict(self) -> dict[str, list[Any]]:
         """Columns for `pandas.DataFrame`.
 
         A parameter whose name is that of another column gets the prefix `parameter_`.
         """
-        outcome: dict[str, list[Any]] = {"value": self.values.tolist()}
+        labels = self._objectives.labels if self._objectives else ("value",)
+        ours = ("id", "feasible", "added", "info")
+        labels = tuple(f"objective_{label}" if label in ours else label for label in labels)
+        values = self.values.reshape(self._count, len(labels)).T.tolist()
+        outcome: dict[str, list[Any]] = dict(zip(labels, values, strict=True))
         for index, column in enumerate(self.constraints.T):
             outcome[f"constraint_{index}"] = column.tolist()
         outcome |= {"feasible": self.feasible.tolist(), "added": self.added.tolist()}
@@ -125,7 +166,10 @@ class History:
         return table | outcome
 
     def __repr__(self) -> str:
-        failed, added = int(np.isnan(self.values).sum()), int(self.added.sum())
+        failed, added = (
+            int(np.isnan(self._column(self._records.values)).sum()),
+            int(self.added.sum()),
+        )
         return f"History({counted(len(self), 'result')}: {failed} failed, {added} added)"
 
     def _column(self, column: NDArray[_Scalar]) -> NDArray[_Scalar]:

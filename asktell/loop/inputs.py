@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import itertools
 import json
-from collections.abc import Iterable, Iterator, Mapping, Set, ValuesView
+from collections.abc import Iterable, Iterator, Mapping, Set, Sized, ValuesView
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from asktell import checks
 from asktell.arrays import Floats, Mask
-from asktell.errors import InputError, InputTypeError, brief
+from asktell.errors import InputError, InputTypeError, brief, warn
 from asktell.ledger.outcomes import Outcomes
 from asktell.loop.batch import Batch
 
@@ -65,13 +65,14 @@ def misplaced_candidates(fitness: Any, ids: Any, space: Space) -> str | None:
 
 
 def read_values(fitness: Any) -> Floats:
-    values = _numbers(fitness, "fitness")
+    values = read_numbers(fitness, "fitness")
     if values.ndim == 1:
         return values
     if values.size and values.shape[1:] not in ((), (1,)):
         raise InputError(
             f"fitness must be one number for each candidate, got shape {values.shape}. "
-            "Give constraints as constraints=; several objectives are not supported."
+            "Give constraints as constraints=. For several objectives or for residuals, create the "
+            "Optimizer with objectives= or least_squares=True."
         )
     return values.reshape(-1)
 
@@ -90,7 +91,7 @@ def read_outcomes(values: Floats, constraints: Any, info: Any, width: int | None
     return Outcomes(values, rows, texts, bool(any_failed))
 
 
-def _numbers(given: Any, label: str) -> Floats:
+def read_numbers(given: Any, label: str) -> Floats:
     """A new float array, with NaN for None and for the missing values of NumPy and pandas."""
     if type(given) in _ROWS:
         if _REALS.issuperset(map(type, given)):
@@ -110,6 +111,9 @@ def _numbers(given: Any, label: str) -> Floats:
             raise InputTypeError(
                 f"{label} must be numbers in the order of the candidates, got {brief(given)}."
             )
+        if has_units(given):
+            warn(units_are_lost(given, label))
+            given = given.magnitude if hasattr(given, "magnitude") else given
         if hasattr(given, "filled") and hasattr(given, "mask"):
             given = given.astype(float).filled(np.nan)
     try:
@@ -120,6 +124,25 @@ def _numbers(given: Any, label: str) -> Floats:
         return array.astype(float)
     items = np.asarray(given, dtype=object)
     return np.array([_number(item, label) for item in items.flat]).reshape(items.shape)
+
+
+def is_row(value: object) -> bool:
+    return isinstance(value, Sized) and getattr(value, "ndim", 1) > 0
+
+
+def has_units(value: object) -> bool:
+    """As the quantities of pint, astropy and unyt have."""
+    unit = getattr(value, "units", None) or getattr(value, "unit", None)
+    return (
+        unit is not None and str(unit) not in ("", "dimensionless") and not hasattr(value, "index")
+    )
+
+
+def units_are_lost(value: object, label: str) -> str:
+    return (
+        f"{label} has units ({brief(value)}), which are dropped, so 50 cm would count as more than "
+        "1 m. Convert every result to one unit and pass the bare number, as in q.to('m').magnitude."
+    )
 
 
 def _kinds_within(rows: Iterable[Iterable[object]]) -> set[type]:
@@ -147,6 +170,8 @@ def _number(item: Any, label: str) -> float:
 
 
 def _remedy(item: object, label: str) -> str:
+    if has_units(item):
+        return " Convert every result to one unit and pass the bare number: q.to('m').magnitude."
     if isinstance(item, str | bytes):
         return " Convert text with float()."
     if label == "constraints":
@@ -200,10 +225,10 @@ def _rows_of(constraints: Any, count: int) -> Floats | list[Floats]:
             pass  # rows of several lengths, or a huge integer
     rows: Floats | list[Floats]
     if isinstance(constraints, list | tuple) and _is_ragged(constraints):
-        rows = [np.atleast_1d(_numbers(row, "constraints")) for row in constraints]
+        rows = [np.atleast_1d(read_numbers(row, "constraints")) for row in constraints]
         is_flat = all(row.ndim == 1 for row in rows)
     else:
-        rows = _numbers(constraints, "constraints")
+        rows = read_numbers(constraints, "constraints")
         if not rows.size:
             return np.empty((count, 0))
         if rows.ndim < 2:

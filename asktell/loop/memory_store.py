@@ -5,9 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from asktell.ledger import owners
-from asktell.ledger.ledger import Ledger
 from asktell.ledger.records import MemoryRecords
-from asktell.space.cube import Cube
 from asktell.study.recovery import recover
 from asktell.study.request import Request
 from asktell.study.study import Study
@@ -54,6 +52,6 @@ def open_store(request: Request, storage: object) -> MemoryStore | StudyFile:
         return StudyFile.open(storage, request)
     settings, method = request.for_new_study()
     records = MemoryRecords(len(settings.space), request.keep_points, settings.budget)
-    study = Study(Ledger(settings, records), Cube(settings.space), method)
+    study = Study.new(settings, records, method, request.printed)
     study.started_search()
     return MemoryStore(study)

@@ -5,16 +5,27 @@ from __future__ import annotations
 import contextlib
 import os
 import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol, Self, SupportsFloat, SupportsIndex, TypeAlias
 
 from asktell import checks
-from asktell.errors import AskTellError, InputError, StorageError, StrategyError, brief, counted
+from asktell.arrays import Floats
+from asktell.errors import (
+    AskTellError,
+    InputError,
+    StorageError,
+    StrategyError,
+    brief,
+    counted,
+    warn,
+)
 from asktell.ledger import owners
-from asktell.loop import inputs
+from asktell.loop import advice, corrections, inputs
 from asktell.loop.batch import Batch
+from asktell.loop.fitness import outcomes_of
 from asktell.loop.history import Best, History, best_of
 from asktell.loop.open_batches import OpenBatches
+from asktell.loop.patience import Patience
 from asktell.protocol.registry import find_strategy
 from asktell.protocol.strategy import Strategy
 from asktell.space.parameters import Parameter
@@ -36,7 +47,8 @@ class _Bounds(Protocol):
 
 SpaceLike: TypeAlias = Mapping[str, Parameter | Sequence[float]] | Iterable[Any] | _Bounds
 PathLike: TypeAlias = str | os.PathLike[str]
-Fitness: TypeAlias = SupportsFloat | Iterable[SupportsFloat | Sequence[float] | None] | None
+Fitness: TypeAlias = SupportsFloat | Iterable[SupportsFloat | Iterable[Any] | None] | None
+Require: TypeAlias = str | Callable[[Any], bool] | Iterable[str | Callable[[Any], bool]]
 Ids: TypeAlias = SupportsIndex | Iterable[SupportsIndex]
 
 
@@ -52,11 +64,18 @@ class Optimizer:
         options: The strategy's options, as `asktell strategies NAME` lists them.
         maximize: Whether higher values are better.
         target: Stop at a feasible value this good or better.
-        x0: Your current design. It is asked first, exactly as given.
+        x0: Your current design. It is asked first, exactly as given. Several may be listed.
         noisy: Whether the same candidate can give different results.
         keep_points: False leaves the points out of `history`, to save memory.
         storage: The path of a study file, created if absent and continued if present.
+        require: Rules that every candidate meets, such as `"inner < outer - 2"`.
+        patience: Stop after this many results without improvement, counted from this call.
+        objectives: Their number, or a dict of their names to `"minimize"` or `"maximize"`.
+        reference: The worst value of each objective that is still of interest.
+        least_squares: Each result is a vector of residuals, whose sum of squares is minimised.
     """
+
+    _patience: Patience | None = None
 
     def __init__(
         self,
@@ -72,6 +91,11 @@ class Optimizer:
         noisy: bool = False,
         keep_points: bool = True,
         storage: PathLike | None = None,
+        require: Require | None = None,
+        patience: int | None = None,
+        objectives: int | Mapping[str, str] | None = None,
+        reference: Sequence[float] | Mapping[str, float] | None = None,
+        least_squares: bool = False,
     ) -> None:
         from asktell.study.request import Request
 
@@ -86,6 +110,11 @@ class Optimizer:
             x0=x0,
             noisy=noisy,
             keep_points=keep_points,
+            require=require,
+            patience=patience,
+            objectives=objectives,
+            reference=reference,
+            least_squares=least_squares,
         )
         self._open(request, storage)
 
@@ -93,6 +122,9 @@ class Optimizer:
         from asktell.loop.memory_store import open_store
 
         self._attach(open_store(request, storage), request.keep_points)
+        if request.patience is not None:
+            with self._store.reading() as study:
+                self._patience = Patience(request.patience, study.ledger.counts.results)
 
     def _attach(self, store: MemoryStore | StudyFile, keep_points: bool) -> None:
         self._store = store
@@ -119,6 +151,10 @@ class Optimizer:
                     if count:
                         checks.check_batch("n", count, len(space.low))
                     orphaned = study.reclaim()
+                    if study.ledger.pending.released:
+                        self._cancel_outside(study)
+                    if self._patience and self._patience.has_run_out(study.ledger):
+                        count = 0
                     ids, codes = study.ask(count, None if detached else self._store.owner, lease)
             except StrategyError as error:
                 self._note_fault(error)
@@ -129,28 +165,32 @@ class Optimizer:
         return Batch(ids.copy(), space.present(codes))
 
     def tell(
-        self, fitness: Fitness, ids: Ids | None = None, constraints: Any = None, info: Any = None
+        self,
+        fitness: Fitness,
+        ids: Ids | None = None,
+        constraints: Any = None,
+        info: Any = None,
+        *,
+        x: Any = None,
     ) -> None:
         """Record results: for `ids`, or in order for the one batch that this object has out.
 
         NaN, None and ±inf mean that the point fails. `constraints` has a row for each result,
-        which is feasible where all are <= 0. `info` has a JSON-ready dict for each. A call that
-        is rejected changes nothing, and its error carries what came.
+        which is feasible where all are <= 0. `info` has a JSON-ready dict for each. `x` has the
+        settings that were really run, if they differ from those asked. A call that is rejected
+        changes nothing, and its error carries what came.
         """
         fitness, ids, constraints, info = map(inputs.listed, (fitness, ids, constraints, info))
         with self._lock:
             try:
-                values = inputs.read_values(fitness)
                 told = None if ids is None else inputs.read_ids(ids, ordered=True)
-                if not (len(values) or told):
+                if not told and _is_empty(fitness):
                     return
                 with self._store.writing() as study:
                     told = self._the_one_batch(study) if told is None else told
-                    _check_count(len(values), len(told), "candidate" if ids is None else "id")
-                    outcomes = inputs.read_outcomes(
-                        values, constraints, info, study.ledger.counts.constraints
-                    )
-                    study.tell(told, outcomes)
+                    per = "candidate" if ids is None else "id"
+                    outcomes = outcomes_of(study.ledger, fitness, len(told), constraints, info, per)
+                    study.tell(told, outcomes, None if x is None else _actual(study, x, len(told)))
             except AskTellError as error:
                 if isinstance(error, ValueError | TypeError):
                     self._explain_order(error, fitness, ids)
@@ -165,22 +205,60 @@ class Optimizer:
     ) -> None:
         """Record results from elsewhere. They guide the search and cost no budget.
 
-        A point that the study already has with the same result is skipped.
+        A point that the study already has with the same result is skipped. With `noisy=True`,
+        equal readings within one call are replicates.
         """
         candidates, fitness, constraints, info = map(
             inputs.listed, (candidates, fitness, constraints, info)
         )
         try:
-            values = inputs.read_values(fitness)
             with self._lock, self._store.writing() as study:
                 codes = study.ledger.settings.space.read(candidates, "candidates")
-                _check_count(len(values), len(codes), "candidate")
-                if len(values):
-                    width = study.ledger.counts.constraints
-                    study.add(codes, inputs.read_outcomes(values, constraints, info, width))
+                if len(codes) or not _is_empty(fitness):
+                    study.add(
+                        codes, outcomes_of(study.ledger, fitness, len(codes), constraints, info)
+                    )
         except AskTellError as error:
             _carry(error, fitness, None, constraints, info)
             raise
+
+    def correct(self, id: SupportsIndex, fitness: Any, constraints: Any = None) -> None:
+        """Replace a result, keeping its constraints if none are given.
+
+        The search goes on as if the wrong result had never been believed.
+        """
+        try:
+            with self._lock, self._store.writing() as study:
+                corrections.correct(study, id, inputs.listed(fitness), inputs.listed(constraints))
+        except AskTellError as error:
+            _carry(error, fitness, id, constraints, None)
+            raise
+
+    def withdraw(self, ids: Ids) -> None:
+        """Take results out, or cancel pending candidates. The budget that they cost comes back."""
+        from asktell.study import revising
+
+        given = inputs.read_ids(ids)
+        with self._lock:
+            with self._store.writing() as study:
+                revising.withdraw(study, given)
+            self._batches.forget(given)
+
+    def retry(self, ids: Ids | None = None) -> list[int]:
+        """Withdraw failures, by default all, and have them asked next. Returns their new ids."""
+        from asktell.study import revising
+
+        given = None if ids is None else inputs.read_ids(ids)
+        with self._lock, self._store.writing() as study:
+            return revising.retry(study, given)
+
+    def change_space(self, space: SpaceLike) -> None:
+        """Go on with other bounds, steps or choices for the same parameters.
+
+        Results that are now outside stay in `history`, as infeasible.
+        """
+        with self._lock, self._store.writing() as study:
+            corrections.change_space(study, space)
 
     def release(self, ids: Ids | None = None) -> None:
         """Have candidates asked again under the same ids: by default, all this object has out."""
@@ -206,19 +284,58 @@ class Optimizer:
 
     @property
     def stop_reason(self) -> StopReason | None:
-        """`"budget"`, `"target"` or `"exhausted"`, and None while there is more to ask."""
+        """`"budget"`, `"target"`, `"exhausted"` or `"stalled"`; None while there is more to ask."""
         with self._lock, self._store.reading() as study:
-            return study.stop_reason()
+            reason = study.stop_reason()
+            if reason is None and self._patience and self._patience.has_run_out(study.ledger):
+                return "stalled"
+            return reason
 
     @property
     def best(self) -> Best | None:
         """None until one evaluation succeeds."""
         with self._lock, self._store.reading() as study:
-            return (
-                best_of(study.ledger.best, study.ledger.settings.space)
-                if study.ledger.best
-                else None
-            )
+            best, settings = study.ledger.best, study.ledger.settings
+            if settings.objectives:
+                raise InputError(
+                    "With several objectives no one design is the best. Use front for the "
+                    "trade-offs, or recommend() for one of them."
+                )
+            return best_of(best, settings.space) if best else None
+
+    @property
+    def front(self) -> Sequence[advice.TradeOff]:
+        """With several objectives: the feasible results that no other dominates."""
+        with self._lock, self._store.reading() as study:
+            return advice.front_of(study.ledger)
+
+    def recommend(self, weights: Sequence[float] | Mapping[str, float] | None = None) -> Any:
+        """The design to use, always one that was run, or None.
+
+        With `noisy=True`, a model pools replicates and neighbours to see through lucky readings.
+        Otherwise it is `best`, with `.predicted` and `.interval` besides. With several objectives
+        it is the front's knee, or the best for `weights`.
+        """
+        with self._lock, self._store.reading() as study:
+            return advice.recommendation_of(study, weights)
+
+    def standard_errors(self) -> Any:
+        """With `least_squares=True`: how well the data fix each parameter of the best fit."""
+        from asktell.study.fit_errors import fit_errors
+
+        with self._lock, self._store.reading() as study:
+            errors, space = fit_errors(study), study.ledger.settings.space
+        for doubt in errors.doubts:
+            warn(doubt)
+        numbers = errors.standard_errors
+        return (
+            dict(zip(space.names, numbers.tolist(), strict=True)) if space.parameters else numbers
+        )
+
+    def predict(self, candidates: Any) -> advice.Prediction:
+        """The `.mean` and `.std` of each candidate's true value, from all results so far."""
+        with self._lock, self._store.reading() as study:
+            return advice.prediction_of(study, inputs.listed(candidates))
 
     @property
     def evaluations(self) -> int:
@@ -230,7 +347,7 @@ class Optimizer:
     def history(self) -> History:
         with self._lock, self._store.reading() as study:
             return History(
-                study.ledger.records.in_memory(), study.ledger.settings.space, self._keep_points
+                study.ledger.records.in_memory(), study.ledger.settings, self._keep_points
             )
 
     @property
@@ -281,7 +398,12 @@ class Optimizer:
     def __repr__(self) -> str:
         with self._lock, self._store.reading() as study:
             settings = study.ledger.settings
-            best = best_of(study.ledger.best, settings.space) if study.ledger.best else None
+            is_single = study.ledger.best is not None and not settings.objectives
+            best = (
+                best_of(study.ledger.best, settings.space)
+                if study.ledger.best and is_single
+                else None
+            )
             spent = f"{study.ledger.counts.evaluations}" + (
                 f" of {settings.budget}" if settings.budget else ""
             )
@@ -318,6 +440,12 @@ class Optimizer:
                 "were released or asked elsewhere, or give results from elsewhere to add()."
             )
         return open_.ids()
+
+    def _cancel_outside(self, study: Study) -> None:
+        if study.cube.space.earlier or study.cube.rules:
+            from asktell.study import revising
+
+            revising.cancel_outside(study)
 
     def _explain_order(self, error: Exception, fitness: Any, ids: Any) -> None:
         with contextlib.suppress(StorageError):
@@ -362,18 +490,28 @@ def reading(optimizer: Optimizer) -> Iterator[Study]:
         yield study
 
 
+@contextlib.contextmanager
+def writing(optimizer: Optimizer) -> Iterator[Study]:
+    """For the layers above: one change of the study."""
+    with optimizer._lock, optimizer._store.writing() as study:
+        yield study
+
+
 def settings_of(optimizer: Optimizer) -> Settings:
     """For the layers above."""
     with reading(optimizer) as study:
         return study.ledger.settings
 
 
-def _check_count(results: int, expected: int, of_what: str) -> None:
-    if results != expected:
-        raise InputError(
-            f"Got {counted(results, 'result')} for {counted(expected, of_what)}. Give one for "
-            "each, with None for a failure; to tell only some of a batch, pass their ids."
-        )
+def _is_empty(fitness: Any) -> bool:
+    return inputs.is_row(fitness) and not len(fitness)
+
+
+def _actual(study: Study, x: Any, count: int) -> Floats:
+    codes = study.ledger.settings.space.read(inputs.listed(x), "x", bounded=False)
+    if len(codes) != count:
+        raise InputError(f"x must have one design for each of {count} results, got {len(codes)}.")
+    return codes
 
 
 def _carry(error: AskTellError, fitness: Any, ids: Any, constraints: Any, info: Any) -> None:

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+from asktell.loop.optimizer import Optimizer
 from asktell.parallel.evaluation import Evaluation, call
 from asktell.parallel.interrupts import Interrupts
 from asktell.parallel.process_trees import ProcessTrees
@@ -29,6 +30,14 @@ class Evaluator(abc.ABC):
 
     @abc.abstractmethod
     def start(self, id_: int, x: Any) -> None: ...
+
+    def resume(self) -> dict[int, Any]:
+        """The candidates, by id, that an earlier run left under way and this one goes on with."""
+        return {}
+
+    def release(self, optimizer: Optimizer) -> None:
+        """After `close`: have the candidates that were stopped asked again."""
+        optimizer.release()
 
     def wait(self, interrupts: Interrupts) -> None:
         """Return when something has finished, or after a moment."""

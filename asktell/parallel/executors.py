@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import pickle
+import tempfile
 import time
 import uuid
 import warnings
 from collections.abc import Callable
 from concurrent import futures
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -21,11 +24,16 @@ from asktell.parallel.result import EvaluationError
 
 __all__ = ["OnExecutor"]
 
+_TRANSPORT_ERRORS = (pickle.PickleError, TypeError, AttributeError, ImportError)
+"""The function's own errors come back as results, so these are about sending it."""
+
 
 @attrs.define
 class _Job:
     id: int
     since: float
+    marker: Path | None
+    """A file that the worker creates when it begins."""
     overdue: bool = False
 
 
@@ -45,20 +53,23 @@ class OnExecutor(Evaluator):
             function = _ByValue(function)
         super().__init__(size or _size_of(executor))
         self._function, self._executor, self._timeout = function, executor, timeout
-        self._shows_start = isinstance(
-            executor, futures.ThreadPoolExecutor | futures.ProcessPoolExecutor
-        )
-        self._jobs: dict[futures.Future[Evaluation], _Job] = {}
+        # A process pool calls a task running as soon as it is queued, so its workers say when.
+        is_local = isinstance(executor, futures.ThreadPoolExecutor | futures.ProcessPoolExecutor)
+        self._markers = tempfile.TemporaryDirectory() if is_local and timeout else None
+        self._jobs: dict[Any, _Job] = {}
+        """By future, or by something that has a future's `done`, `exception` and `result`."""
 
     def start(self, id_: int, x: Any) -> None:
-        task = functools.partial(call_elsewhere, self._function)
+        marker = Path(self._markers.name, str(id_)) if self._markers else None
+        task = functools.partial(_mark_and_call, marker, self._function)
         try:
             future = self._executor.submit(task, x.copy(), uuid.uuid4().hex)
         except Exception as error:
             self._break_down(error)
             return
-        self._jobs[future] = _Job(id_, time.monotonic())
-        future.add_done_callback(lambda _: self._news.set())
+        self._jobs[future] = _Job(id_, time.monotonic(), marker)
+        if hasattr(future, "add_done_callback"):  # submitit's jobs have none
+            future.add_done_callback(lambda _: self._news.set())
 
     def wait(self, interrupts: Interrupts) -> None:
         super().wait(interrupts)
@@ -66,8 +77,8 @@ class OnExecutor(Evaluator):
         if self._timeout is None:
             return
         now = time.monotonic()
-        for future, job in self._jobs.items():
-            if self._shows_start and not future.running():
+        for job in self._jobs.values():
+            if job.marker is not None and not job.marker.exists():
                 job.since = now
             elif not job.overdue and now - job.since > self._timeout:
                 self._abandon(job)
@@ -76,12 +87,15 @@ class OnExecutor(Evaluator):
         self._collect()
         for future in self._jobs:
             future.cancel()
+        if self._markers:
+            self._markers.cleanup()
 
     def _collect(self) -> None:
         alone = len(self._jobs) == 1
         for future in [future for future in self._jobs if future.done()]:
             job = self._jobs.pop(future)
-            error = futures.CancelledError() if future.cancelled() else future.exception()
+            is_cancelled = hasattr(future, "cancelled") and future.cancelled()
+            error = futures.CancelledError() if is_cancelled else future.exception()
             if job.overdue:
                 self.size += 1
             elif error is None:
@@ -93,6 +107,13 @@ class OnExecutor(Evaluator):
                 if alone and isinstance(error, futures.BrokenExecutor):
                     self._finish(job.id, failure_from(error))
                 self._break_down(error)
+            elif isinstance(error, _TRANSPORT_ERRORS):
+                fault = EvaluationError(
+                    f"The executor could not send the function to its workers: {error!r}. Open "
+                    "files, locks and connections inside the function, or use threads."
+                )
+                fault.__cause__ = error
+                self._give_up(fault)
             else:
                 self._finish(job.id, failure_from(error))
 
@@ -116,6 +137,15 @@ class OnExecutor(Evaluator):
         )
         fault.__cause__ = error
         self._give_up(fault)
+
+
+def _mark_and_call(
+    marker: Path | None, function: Callable[[Any], Any], x: Any, token: str
+) -> Evaluation:
+    if marker is not None:
+        with contextlib.suppress(OSError):
+            marker.touch()
+    return call_elsewhere(function, x, token)
 
 
 class _ByValue:

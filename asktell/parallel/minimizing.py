@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from asktell import checks
 from asktell.errors import InputError, InputTypeError, brief
-from asktell.loop.optimizer import Optimizer, PathLike, SpaceLike, settings_of
+from asktell.loop.optimizer import Optimizer, PathLike, Require, SpaceLike, settings_of
 from asktell.parallel.result import MinimizeResult, result_of
 from asktell.protocol.strategy import Strategy
 
@@ -34,7 +34,7 @@ def minimize(
     space: SpaceLike,
     strategy: str | type[Strategy] | None = None,
     *,
-    budget: int | None,
+    budget: int | None = None,
     workers: int = _ONE,
     executor: Executor | None = None,
     timeout: float | None = None,
@@ -49,6 +49,13 @@ def minimize(
     noisy: bool = False,
     keep_points: bool = True,
     storage: PathLike | None = None,
+    require: Require | None = None,
+    patience: int | None = None,
+    max_seconds: float | None = None,
+    callback: Callable[[Optimizer], object] | None = None,
+    objectives: int | Mapping[str, str] | None = None,
+    reference: Sequence[float] | Mapping[str, float] | None = None,
+    least_squares: bool = False,
 ) -> MinimizeResult:
     """Evaluate `fn` until the budget is spent, and return the best design.
 
@@ -56,18 +63,23 @@ def minimize(
     `info["error"]`. Whatever ends the run early, Ctrl-C included, has the run so far as `.result`.
 
     Args:
-        fn: Takes a candidate. Returns a number, or a tuple `(value, constraints)`.
+        fn: Takes a candidate. Returns a number, or a tuple `(value, constraints)`. With
+            `objectives` or `least_squares`, the value is a sequence.
         workers: How many evaluations run at once, each in a process of its own. With one worker
             and no timeout, `fn` runs in this process. With an executor, the default is its size.
         executor: A `concurrent.futures` executor to evaluate on. It is left running.
         timeout: Seconds that one evaluation may take.
         reproducible: Work in rounds, so that results do not depend on which worker is faster.
         progress: Show evaluations, best, failures and time left on standard error.
-        give_up_after: Raise `EvaluationError` if this many fail before any succeeds.
+        give_up_after: Raise `EvaluationError` if this many fail before any succeeds. Later, this
+            many in a row make it rerun designs that succeeded, to see if the simulator is down.
+        max_seconds: Start no evaluation after this long.
+        callback: Called with the optimizer after each result. Returning true ends the run.
 
     The other arguments are those of `Optimizer`.
     """
     from asktell.parallel.driver import Driver
+    from asktell.parallel.evaluation import VectorFunction
     from asktell.parallel.interrupts import Interrupts
 
     if not callable(fn):
@@ -75,7 +87,13 @@ def minimize(
     size = None if workers is _ONE else checks.whole_number("workers", workers, 1)
     if timeout is not None and (timeout := checks.finite_number("timeout", timeout)) <= 0:
         raise InputError(f"timeout must be a number of seconds above 0, got {timeout}.")
-    patience = checks.whole_number("give_up_after", give_up_after, 1)
+    if max_seconds is not None and checks.finite_number("max_seconds", max_seconds) <= 0:
+        raise InputError(f"max_seconds must be a number of seconds above 0, got {max_seconds}.")
+    if callback is not None and not callable(callback):
+        raise InputTypeError(
+            f"callback must be a function of the optimizer, got {brief(callback)}."
+        )
+    most_failures = checks.whole_number("give_up_after", give_up_after, 1)
     in_rounds, shown = checks.flag("reproducible", reproducible), checks.flag("progress", progress)
     optimizer = Optimizer(
         space,
@@ -89,26 +107,37 @@ def minimize(
         noisy=noisy,
         keep_points=keep_points,
         storage=storage,
+        require=require,
+        patience=patience,
+        objectives=objectives,
+        reference=reference,
+        least_squares=least_squares,
     )
-    if optimizer.budget is None and settings_of(optimizer).target is None:
+    settings = settings_of(optimizer)
+    if all(
+        end is None for end in (settings.budget, settings.target, patience, max_seconds, callback)
+    ):
         raise InputError("This run would never end. Give a budget or a target.")
+    if settings.objectives or settings.least_squares:
+        fn = VectorFunction(fn, settings.objectives)
     try:
         with contextlib.ExitStack() as stack:
-            observers = []
+            evaluator, in_order = _evaluator(fn, size, executor, timeout), in_rounds and not storage
+            driver = Driver(optimizer, evaluator, most_failures, in_rounds, in_order)
+            driver.max_seconds, driver.callback = max_seconds, callback
             if shown:
                 from asktell.parallel.progress import Progress
 
-                observers.append(stack.enter_context(Progress(optimizer, every_result=False)).show)
-            evaluator = _evaluator(fn, size, executor, timeout)
-            in_order = in_rounds and storage is None
-            Driver(optimizer, evaluator, patience, in_rounds, in_order, observers).run(Interrupts())
+                display = stack.enter_context(Progress(optimizer, every_result=False))
+                driver.observers, driver.on_start = [display.show], display.begin
+            driver.run(Interrupts())
     except BaseException as error:
         with contextlib.suppress(Exception):
             error.result = result_of(optimizer)  # type: ignore[attr-defined]
             if isinstance(error, KeyboardInterrupt):
                 error.add_note("The run so far is this exception's .result: sys.last_value.result")
         raise
-    return result_of(optimizer)
+    return result_of(optimizer, driver.stop_reason)
 
 
 def _evaluator(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -10,15 +11,19 @@ import numpy as np
 
 from asktell.arrays import Floats
 from asktell.errors import AskTellError
+from asktell.loop.advice import TradeOff
 from asktell.loop.history import History
-from asktell.loop.optimizer import Optimizer
+from asktell.loop.optimizer import Optimizer, settings_of
 
 __all__ = ["EvaluationError", "MinimizeResult", "result_of"]
 
 
 @attrs.frozen(eq=False)
 class MinimizeResult:
-    """The best design of a run. Until an evaluation succeeds, `x` is None and `value` is NaN."""
+    """The best design of a run.
+
+    Until an evaluation succeeds, and with several objectives, `x` is None and `value` is NaN.
+    """
 
     x: Any
     value: float
@@ -26,10 +31,15 @@ class MinimizeResult:
     feasible: bool
     evaluations: int
     stop_reason: str | None
-    """`"budget"`, `"target"` or `"exhausted"`, and None for a run that was cut short."""
+    """As for `Optimizer`, or `"time"` or `"callback"`. None for a run that was cut short."""
     history: History
     optimizer: Optimizer = attrs.field(repr=False)
-    """The study itself, for its `seed` or to `save` it."""
+    """The study itself, for its `seed` to `recommend` a design or to `save` it."""
+
+    @property
+    def front(self) -> Sequence[TradeOff]:
+        """With several objectives: the feasible results that no other dominates."""
+        return self.optimizer.front
 
 
 class EvaluationError(AskTellError):
@@ -38,8 +48,11 @@ class EvaluationError(AskTellError):
     result: MinimizeResult
 
 
-def result_of(optimizer: Optimizer) -> MinimizeResult:
-    run = optimizer.evaluations, optimizer.stop_reason, optimizer.history, optimizer
+def result_of(optimizer: Optimizer, stop_reason: str | None = None) -> MinimizeResult:
+    reason = stop_reason or optimizer.stop_reason
+    run = optimizer.evaluations, reason, optimizer.history, optimizer
+    if settings_of(optimizer).objectives:
+        return MinimizeResult(None, math.nan, np.empty(0), bool(run[2].feasible.any()), *run)
     if (best := optimizer.best) is None:
         return MinimizeResult(None, math.nan, np.empty(0), False, *run)
     return MinimizeResult(best.x, best.value, best.constraints, best.feasible, *run)

@@ -23,6 +23,7 @@ from asktell.parallel.evaluation import Evaluation, call_elsewhere, failure, fai
 from asktell.parallel.evaluators import ProcessEvaluator
 from asktell.parallel.process_trees import how_it_ended
 from asktell.parallel.result import EvaluationError
+from asktell.parallel.threads import thread_limits
 
 __all__ = ["Workers"]
 
@@ -33,11 +34,11 @@ _spawning = threading.Lock()
 class _Worker:
     """loky starts a fresh interpreter, and sends it lambdas and a notebook's functions by value."""
 
-    def __init__(self) -> None:
+    def __init__(self, variables: dict[str, str]) -> None:
         context = loky.backend.get_context("loky")
         with _spawning:
             self._pipe, theirs = context.Pipe()
-            self.process = context.Process(target=_serve, args=(theirs,))
+            self.process = context.Process(target=_serve, args=(theirs,), env=variables)
             self.process.start()
             theirs.close()
 
@@ -109,7 +110,7 @@ class Workers(ProcessEvaluator):
             while not (worker := self._idle.get_nowait()).process.is_alive():
                 self._retire(worker, 0)
             return worker
-        worker = _Worker()
+        worker = _Worker(thread_limits(self.size))
         self._trees.watch(worker.process.pid)
         try:
             problem = worker.request(self._function, None)

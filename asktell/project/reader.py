@@ -16,7 +16,7 @@ from asktell.project.simulator_table import Simulator, read_simulator
 from asktell.protocol.registry import find_strategy
 from asktell.search.method import Method
 from asktell.space.parameters import Choice, Float, Int, Parameter
-from asktell.space.space import parse_space
+from asktell.space.parsing import parse_space
 from asktell.study.request import Request
 
 __all__ = ["Project", "read_project"]

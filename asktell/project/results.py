@@ -58,7 +58,7 @@ def stored_study(project: Project) -> Study | None:
 def results_of(study: Study, goals: Goals) -> list[Result]:
     """In order of id."""
     space = study.ledger.settings.space
-    history = History(study.ledger.records.in_memory(), space, keep_points=True)
+    history = History(study.ledger.records.in_memory(), study.ledger.settings, keep_points=True)
     points = history.x
     if space.parameters is None:
         points = [dict(zip(space.names, row, strict=True)) for row in points.tolist()]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Protocol
 
 import attrs
 import numpy as np
@@ -11,11 +12,27 @@ from asktell.arrays import Floats, Ints, Mask
 from asktell.protocol.results import Results
 
 
+class Rules(Protocol):
+    """The rules of `require`, for points of the cube."""
+
+    equalities: Mask
+    """Which of the margins must be 0. The others must be at most 0."""
+
+    def met(self, x: Floats) -> Mask:
+        """Whether each point meets every rule."""
+
+    def project(self, x: Floats) -> Floats:
+        """The points moved toward the linear rules, quickly and with no promise to meet them."""
+
+    def linearise(self, x: Floats, free: Ints) -> tuple[Floats, Floats]:
+        """The margins of one point, and their derivatives by the `free` coordinates."""
+
+
 @attrs.frozen(eq=False)
 class Problem:
     """What is known before any evaluation. The arrays have one entry per free coordinate.
 
-    An integer or choice coordinate is cut into `levels` cells, one for each value. The cells are
+    An integer, stepped or choice coordinate is cut into `levels` cells, one for each value. The cells are
     equally wide, except on a log scale. Any position inside a cell stands for its value.
     """
 
@@ -30,25 +47,51 @@ class Problem:
     """The number of values, and 0 for a continuous coordinate."""
     _log_low: Floats
     """The lowest value of an integer on a log scale, and 0 elsewhere."""
+    ordered: Mask = attrs.field(kw_only=True)
+    """The choices whose neighbouring values are alike."""
+    x0_scale: Floats | None = attrs.field(default=None, kw_only=True)
+    """The size of a sensible step from `x0`: 1, or less where the bounds stand for none."""
+    objectives: int = attrs.field(default=1, kw_only=True)
+    reference: Floats | None = attrs.field(default=None, kw_only=True)
+    """The worst value of each objective that is of interest, to be minimised, if it was given."""
+    least_squares: bool = attrs.field(default=False, kw_only=True)
+    """Results have `residuals`, and their value is the sum of the squares."""
+    rules: Rules | None = attrs.field(default=None, kw_only=True, repr=False)
+    """The rules of `require`. The core moves a point that breaks one, so they may be ignored."""
+    _settle: Callable[[Floats], Floats] | None = attrs.field(default=None, kw_only=True, repr=False)
     discrete: Ints = attrs.field(init=False)
     """The indices of the integer and choice coordinates."""
+
+    @ordered.default
+    def _none_ordered(self) -> Mask:
+        return np.zeros_like(self.choices)
 
     @discrete.default
     def _find_discrete(self) -> Ints:
         return np.flatnonzero(self.levels)
 
+    @property
+    def categories(self) -> Ints:
+        """The number of values of each choice that has no order, and 0 elsewhere."""
+        return self.levels * (self.choices & ~self.ordered)
+
     def level_of(self, x: Floats) -> Ints:
         """The cell, counted from 0, that each `discrete` coordinate of the points `x` is in."""
+        level: Ints = np.clip(
+            self._position_of(x).astype(np.int64), 0, self.levels[self.discrete] - 1
+        )
+        return level
+
+    def _position_of(self, x: Floats) -> Floats:
         count, low = self.levels[self.discrete], self._log_low[self.discrete]
         share = (x[..., self.discrete] + 1) / 2
-        position = share * count
+        position: Floats = share * count
         if (log := low > 0).any():
             edge = low[log] - 0.5
             position[..., log] = edge * np.expm1(share[..., log] * np.log1p(count[log] / edge))
-        level: Ints = np.clip(position.astype(np.int64), 0, count - 1)
-        return level
+        return position
 
-    def centre_of(self, level: Ints) -> Floats:
+    def centre_of(self, level: Ints | Floats) -> Floats:
         """Where the values of those cells lie, for the `discrete` coordinates."""
         count, low = self.levels[self.discrete], self._log_low[self.discrete]
         share = (level + 0.5) / count
@@ -59,7 +102,9 @@ class Problem:
         return centre
 
     def snap(self, x: Floats) -> Floats:
-        """A copy of `x` with each discrete coordinate at the centre of its cell."""
+        """Where the candidates of `x` lie: at the centres of cells, and at 0 where absent."""
+        if self._settle is not None:
+            return self._settle(x)
         snapped = x.copy()
         if len(self.discrete):
             snapped[..., self.discrete] = self.centre_of(self.level_of(x))

@@ -133,6 +133,14 @@ class Results:
             {name: each.copy() for name, each in self._optional.items()},
         )
 
+    def without_residuals(self) -> Results:
+        """A view of the same rows, for state that should stay small."""
+        if "residuals" not in self._optional:
+            return self
+        return attrs.evolve(
+            self, optional={k: v for k, v in self._optional.items() if k != "residuals"}
+        )
+
     def order(self) -> Ints:
         """Row indices from best to worst. Ties keep their order."""
         if "failed_constraints" in self._optional:

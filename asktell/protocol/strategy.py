@@ -26,6 +26,8 @@ class Strategy:
     """Raise it when stored state would be misread. Studies then go on from their results."""
     handles_integers: ClassVar[bool] = False
     """True stops the core from moving some points off an integer that most of them share."""
+    handles_objectives: ClassVar[bool] = False
+    """True says that it reads `Results.values`, and so can have a study of several objectives."""
 
     @attrs.frozen
     class Options:

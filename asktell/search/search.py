@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
-from asktell.arrays import Floats, Ints
+from asktell.arrays import Floats, Ints, Mask
 from asktell.protocol.problem import Problem, Run
 from asktell.protocol.results import Results
 from asktell.protocol.strategy import Strategy
@@ -41,8 +41,8 @@ class SearchState:
     """Calls of the strategy that have failed since it last took a generation."""
     first_key: int = 0
     """The key of slot 0 of that generation."""
-    ranks_failures: bool = False
-    """False in a search from format 1, which must go on as it would have."""
+    is_from_format_1: bool = True
+    """Such a search must go on as it would have: no choice is ordered, and no failure ranked."""
     last_keyless: int | None = None
     """The generation that was open in format 1. Its keys were not stored, and equal its slots."""
 
@@ -53,7 +53,7 @@ class Search:
     ) -> None:
         theirs, ours = map(np.random.SFC64, np.random.SeedSequence(seeds).spawn(2))
         self.rng = np.random.Generator(ours)
-        self.state = SearchState(number, number, ranks_failures=True)
+        self.state = SearchState(number, number, is_from_format_1=False)
         self._origins = origins
         self._adopts = method.strategy.adopt is not Strategy.adopt
         self._leaving = range(0)
@@ -80,6 +80,11 @@ class Search:
             self.receive_outside(np.arange(len(earlier)) - len(earlier), earlier)
         elif earlier is not None and earlier.succeeded.any():
             self.state.warm_start = earlier[earlier.order()[:1]]
+
+    @property
+    def unordered(self) -> Mask:
+        problem = self.strategy.problem
+        return problem.choices if self.state.is_from_format_1 else problem.categories > 0
 
     @property
     def is_complete(self) -> bool:
@@ -139,6 +144,8 @@ class Search:
     def receive(self, ids: Ints, number: int, results: Results, *, consecutive: bool) -> None:
         """Results of candidates that were made together, while generation `number` was open."""
         state, generation = self.state, self.state.generation
+        if state.is_from_format_1:
+            results._optional.clear()
         if number == state.last_keyless:
             results.key = results.slot.copy()
         if generation is None or number != state.number:
@@ -160,7 +167,9 @@ class Search:
             self.receive_outside(ids, results)
 
     def receive_outside(self, ids: Ints, results: Results) -> None:
-        if self._adopts and self.strategy.problem.dimension:
+        if self.state.is_from_format_1:
+            results._optional.clear()
+        if self._adopts and self.strategy.problem.dimension and len(ids):
             self.state.queue.append((ids, results))
 
     def diagnostics(self) -> dict[str, Any]:
@@ -180,7 +189,7 @@ class Search:
         points = guard.checked_points(strategy, "ask", guard.call(strategy, "ask"))
         is_first = state.number == state.first_number
         if len(strategy.problem.discrete) and not (strategy.handles_integers or is_first):
-            discrete.unfreeze(points, strategy.problem, self.rng)
+            discrete.unfreeze(points, strategy.problem, self.unordered, self.rng)
         state.generation = generation = Generation(points)
         strategy.run.next_key += len(points)
         if (earlier := state.warm_start) is not None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import functools
 import json
 from typing import Any
@@ -78,7 +77,9 @@ def _started_values(strategy: Strategy, names: list[str]) -> dict[str, Any]:
     """A new field with no default gets the value that `start` gives it."""
     if not names:
         return {}
-    fresh = copy.copy(strategy)
+    fresh = type(strategy)(
+        problem=strategy.problem, options=strategy.options, rng=strategy.rng, run=strategy.run
+    )
     guard.call(fresh, "start")
     return {name: getattr(fresh, name) for name in names if hasattr(fresh, name)}
 

@@ -2,34 +2,79 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from asktell.arrays import Floats, Ints
+from asktell.arrays import Floats, Ints, Mask
 from asktell.protocol.problem import Problem
-from asktell.space.parameters import Choice, Int
+from asktell.space import rounding
+from asktell.space.parameters import Choice, Float
 from asktell.space.space import Space
+
+if TYPE_CHECKING:
+    from asktell.space.rules import Rule
+
+Rounder: TypeAlias = Callable[[Floats], Floats]
+"""Moves each value of one parameter to the nearest that it may have."""
+
+_UNBOUNDED_RATIO = 300
+"""Bounds this many times wider than a start's value are taken to mean "no bounds"."""
+_MOST_LISTED = 100_000
+"""Designs of a space with rules, conditions or digits, up to which all of them are listed."""
+_FLAGS = ("log", "ordered")
 
 
 class Cube:
-    def __init__(self, space: Space) -> None:
-        self._space = space
-        self._free = free = np.flatnonzero(space.low < space.high)
+    def __init__(
+        self,
+        space: Space,
+        require: Sequence[Rule] = (),
+        printed: dict[str, Rounder] | None = None,
+    ) -> None:
+        """`printed` rounds the parameters that a simulator's templates print to fewer digits."""
+        self.space, self.printed = space, printed
+        self.free = free = np.flatnonzero(space.low < space.high)
         self._low, self._high = low, high = space.low[free], space.high[free]
+        self.steps = np.zeros(len(space))
+        """The step of each parameter that has one."""
+        self._rounders: dict[int, Rounder] = {}
         kinds = np.zeros((len(space), 3), dtype=bool)
-        for index, parameter in enumerate((space.parameters or {}).values()):
-            log = getattr(parameter, "log", False)
-            kinds[index] = isinstance(parameter, Int), isinstance(parameter, Choice), log
-        integers, choices, log = kinds[free].T.copy()
+        for index, (name, each) in enumerate((space.parameters or {}).items()):
+            kinds[index] = [isinstance(each, Choice), *(getattr(each, k, 0) for k in _FLAGS)]
+            self.steps[index] = getattr(each, "step", None) or 0
+            if isinstance(each, Float) and each.digits:
+                self._rounders[index] = functools.partial(_to_digits, each)
+            elif printed and name in printed:
+                self._rounders[index] = printed[name]
+        choices, log, ordered = kinds[free].T.copy()
+        integers = self.steps[free] > 0
         discrete = integers | choices
+        self._step = step = np.where(integers, self.steps[free], 1.0)
         levels = np.zeros(len(free), dtype=np.int64)
-        levels[discrete] = high[discrete] - low[discrete] + 1
+        for j in np.flatnonzero(discrete):
+            levels[j] = rounding.count_steps(low.item(j), high.item(j), step.item(j))
+        self._stepped = np.flatnonzero(integers & ((step != 1) | (low % 1 != 0)))
+        self.rules = self.region = None
+        if require:
+            from asktell.space.repair import AllowedRegion
+            from asktell.space.rules import Rules
+
+            self.rules = Rules(space, require)
+            self.region = AllowedRegion(self, self.rules)
+        reshaped = bool(self._rounders or space.conditions)
+        self.is_regular = not (reshaped or require)
+        """Each combination of cells and real numbers is a candidate, and a different one."""
         self.problem = Problem(
-            len(free), None, False, None, integers, choices, levels, low * (integers & log)
+            *(len(free), None, False, None, integers, choices, levels),
+            log_low=np.maximum(low / step, 0.51) * (integers & log),
+            ordered=ordered,
+            rules=self.region,
+            settle=self._settled if reshaped else None,
         )
-        self.size = math.prod(levels.tolist()) if discrete.all() else None
-        """The number of different candidates, if there is no continuous parameter."""
 
         self._log = np.flatnonzero(log & ~discrete)
         start, end = self._scaled(low), self._scaled(high)
@@ -44,15 +89,57 @@ class Cube:
         self._scale: Floats | float = _uniform(half)
         self._shift: Floats | float = _uniform(middle)
 
-    def decode(self, points: Floats) -> Floats:
-        if not self._may_overflow:
-            return self._decoded(points)
-        with np.errstate(over="ignore"):  # clipping puts it right
-            return self._decoded(points)
+    @functools.cached_property
+    def size(self) -> int | None:
+        """The number of different candidates, if it is finite and known."""
+        if not self.is_regular:
+            return None if self.listed is None else len(self.listed)
+        levels = self.problem.levels
+        return math.prod(levels.tolist()) if levels.all() else None
 
-    def _decoded(self, points: Floats) -> Floats:
-        values = points * self._scale
-        values += self._shift
+    @functools.cached_property
+    def listed(self) -> Floats | None:
+        """The codes of every candidate, if there are few enough."""
+        parameters, columns, room = list((self.space.parameters or {}).values()), [], _MOST_LISTED
+        for j, count in enumerate(self.problem.levels.tolist()):
+            digits = parameters and getattr(parameters[self.free[j]], "digits", None)
+            low, high, values = self._low.item(j), self._high.item(j), None
+            if digits:
+                values = rounding.digit_values(low, high, digits, room)
+            elif 0 < count <= room:
+                values = rounding.on_step(low, self._step.item(j), np.arange(count, dtype=float))
+            if values is None:
+                return None
+            columns.append(values)
+            room //= len(values)
+        grids = np.meshgrid(*columns, indexing="ij")
+        codes = np.tile(self.space.low, (grids[0].size if grids else 1, 1))
+        for column, grid in zip(self.free, grids, strict=True):
+            codes[:, column] = grid.ravel()
+        codes = self.space.without_absent(codes)
+        codes = codes[np.unique(np.nan_to_num(codes, nan=np.inf), axis=0, return_index=True)[1]]
+        return codes[self.rules.met(codes)] if self.rules else codes
+
+    def check_rules(self) -> None:
+        """Refuse rules that nothing meets."""
+        if self.region is not None and self.rules is not None and not self.rules.lacks_function:
+            _ = self.region.anchors
+
+    def decode(self, points: Floats) -> Floats:
+        codes = self._decoded(points, rounded=True)
+        return codes if self.is_regular else self.space.without_absent(self._rounded(codes))
+
+    def unrounded(self, points: Floats) -> Floats:
+        """As `decode`, but numbers may lie between their steps, and no parameter is absent."""
+        return self._decoded(points, rounded=False)
+
+    def _decoded(self, points: Floats, *, rounded: bool) -> Floats:
+        if self._may_overflow:
+            with np.errstate(over="ignore"):  # clipping puts it right
+                values = points * self._scale + self._shift
+        else:
+            values = points * self._scale
+            values += self._shift
         if len(log := self._log):
             edges = [points[:, log] <= -1, points[:, log] >= 1]
             values[:, log] = np.select(
@@ -61,27 +148,92 @@ class Cube:
         if self._overshoots or len(log):
             np.minimum(np.maximum(values, self._low, out=values), self._high, out=values)
         if len(discrete := self.problem.discrete):
-            values[:, discrete] = self._low[discrete] + self.problem.level_of(points)
-        if len(self._free) == len(self._space.low):
+            self._fill_discrete(values, points, discrete, rounded)
+        if len(self.free) == len(self.space.low):
             return values
-        codes = np.tile(self._space.low, (len(points), 1))
-        codes[:, self._free] = values
+        codes = np.tile(self.space.low, (len(points), 1))
+        codes[:, self.free] = values
         return codes
 
-    def encode(self, codes: Floats) -> Floats:
-        points = (self._scaled(codes[:, self._free]) - self._middle) / self._half
-        if len(discrete := self.problem.discrete):
-            points[:, discrete] = self.problem.centre_of(self.levels_of(codes))
-        return np.clip(points, -1, 1)
+    def _fill_discrete(self, values: Floats, points: Floats, discrete: Ints, rounded: bool) -> None:
+        levels = self.problem.level_of(points).astype(float)
+        if not rounded:
+            between = self.problem._position_of(points) - 0.5
+            levels = np.where(self.problem.choices[discrete], levels, between)
+        values[:, discrete] = self._low[discrete] + levels * self._step[discrete]
+        for j in self._stepped if rounded else ():
+            counts = levels[:, np.searchsorted(discrete, j)]
+            on_step = rounding.on_step(self._low.item(j), self._step.item(j), counts)
+            values[:, j] = np.minimum(on_step, self._high[j])
 
-    def levels_of(self, codes: Floats) -> Ints:
+    def _rounded(self, codes: Floats) -> Floats:
+        for column, rounder in self._rounders.items():
+            codes[:, column] = rounder(codes[:, column])
+        return codes
+
+    def _settled(self, points: Floats) -> Floats:
+        """Where the candidates of these points lie, with 0 for each absent parameter."""
+        flat = points.reshape(-1, points.shape[-1])
+        codes = self.decode(flat)
+        changed = np.isnan(codes)
+        changed[:, list(self._rounders)] = changed[:, self.free[self.problem.discrete]] = True
+        return np.where(changed[:, self.free], self.encode(codes), flat).reshape(points.shape)
+
+    def encode(self, codes: Floats, *, clipped: bool = True) -> Floats:
+        """A value between two steps lies between their centres."""
+        values = codes[:, self.free]
+        with np.errstate(all="ignore"):
+            points = (self._scaled(values) - self._middle) / self._half
+            if len(discrete := self.problem.discrete):
+                points[:, discrete] = self.problem.centre_of(self._steps_from_low(codes))
+        points = np.nan_to_num(points, nan=0.0, posinf=1.0, neginf=-1.0)
+        return np.clip(points, -1, 1) if clipped else points
+
+    def visit_keys(self, codes: Floats) -> list[bytes]:
+        """What marks each of these designs as used."""
+        if self.is_regular:
+            return [row.tobytes() for row in np.rint(self._steps_from_low(codes)).astype("<i8")]
+        return [row.tobytes() for row in (np.nan_to_num(codes, nan=np.inf) + 0.0).astype("<f8")]
+
+    def is_candidate(self, codes: Floats) -> Mask:
+        """Whether each design could be proposed: it is inside, on its steps and allowed."""
+        again = self.decode(self.encode(codes))
+        is_same = np.asarray(
+            np.isclose(again, codes, rtol=1e-12, atol=0, equal_nan=True).all(axis=1)
+        )
+        is_candidate: Mask = is_same & self.rules.met(again) if self.rules else is_same
+        return is_candidate
+
+    def breach(self, codes: Floats) -> Floats | None:
+        """For each design, how many bounds it breaks, or 1 for the rules. None if all are 0."""
+        breach = self.space.breaches(codes).sum(axis=1).astype(float)
+        if self.rules:
+            breach[breach == 0] = ~self.rules.met(codes[breach == 0])
+        return breach if breach.any() else None
+
+    def scale_at(self, codes: Floats) -> Floats:
+        """A design's own size in each coordinate whose bounds dwarf it, and 1 in the others."""
+        with np.errstate(over="ignore"):
+            sizes = np.abs(codes[self.free])
+            sizes = np.where(sizes > 0, sizes, 1.0) / self._half
+        sizes[self._log] = sizes[self.problem.discrete] = 1.0
+        return np.where(sizes < 1 / _UNBOUNDED_RATIO, sizes.clip(1e-13), 1.0)
+
+    def _steps_from_low(self, codes: Floats) -> Floats:
         discrete = self.problem.discrete
-        return (codes[:, self._free[discrete]] - self._low[discrete]).astype(np.int64)
+        steps = (codes[:, self.free[discrete]] - self._low[discrete]) / self._step[discrete]
+        return np.where(np.abs(steps - np.rint(steps)) < 1e-6, np.rint(steps), steps)
 
     def _scaled(self, values: Floats) -> Floats:
         scaled = values.copy()
         scaled[..., self._log] = np.log(scaled[..., self._log])
         return scaled
+
+
+def _to_digits(parameter: Float, values: Floats) -> Floats:
+    assert parameter.digits
+    bounds = rounding.digit_bounds(parameter.low, parameter.high, parameter.digits)
+    return rounding.to_digits(values, parameter.digits).clip(*bounds)
 
 
 def _uniform(values: Floats) -> Floats | float:

@@ -2,59 +2,131 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Mapping, Set
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
 
 from asktell import checks
 from asktell.errors import InputError, InputTypeError, brief, suggestion
+from asktell.space import rounding
 
 # Beyond this, neighbouring integers are no longer apart on the cube.
 LARGEST_INT = 10**13
+_MOST_DIGITS = 15
 
 
-@attrs.frozen(init=False)
+When: TypeAlias = tuple[tuple[str, tuple[Any, ...]], ...]
+"""For each parameter that is named, the values for which this one exists."""
+
+
+def _shown(parameter: Any, always: int) -> str:
+    """A repr with the first fields, and any of the others that is not at its default."""
+    fields = [(f, getattr(parameter, f.name)) for f in attrs.fields(type(parameter)) if f.repr]
+    shown = fields[:always] + [(f, value) for f, value in fields[always:] if value != f.default]
+    parts = [f"{f.name}={dict(value) if f.name == 'when' else value!r}" for f, value in shown]
+    return f"{type(parameter).__name__}({', '.join(parts)})"
+
+
+@attrs.frozen(init=False, repr=False)
 class Float:
-    """A real number from `low` to `high`, both included. `log=True` searches its logarithm."""
+    """A real number from `low` to `high`, both included.
+
+    Args:
+        log: Search its logarithm.
+        step: Only `low + k * step`.
+        digits: Only values of that many significant digits.
+        when: It exists only for these values of choices or integers: `{"core": "ferrite"}`.
+    """
 
     low: float
     high: float
     log: bool
+    step: float | None = None
+    digits: int | None = None
+    when: When = ()
 
-    def __init__(self, low: float, high: float, log: bool = False) -> None:
+    def __init__(
+        self,
+        low: float,
+        high: float,
+        log: bool = False,
+        *,
+        step: float | None = None,
+        digits: int | None = None,
+        when: Mapping[str, Any] | None = None,
+    ) -> None:
         low, high = checks.finite_number("low", low), checks.finite_number("high", high)
         _check_range(low, high, log)
-        self.__attrs_init__(low, high, bool(log))
+        if step is not None and digits is not None:
+            raise InputError("Give step or digits, not both.")
+        if step is not None:
+            _check_step(low, high, step := checks.finite_number("step", step))
+        if digits is not None:
+            _check_digits(low, high, digits := checks.whole_number("digits", digits, 1))
+        self.__attrs_init__(low, high, bool(log), step, digits, _read_when(when))
+
+    def __repr__(self) -> str:
+        return _shown(self, 3)
 
 
-@attrs.frozen(init=False)
+@attrs.frozen(init=False, repr=False)
 class Int:
-    """An integer from `low` to `high`, both included. `log=True` searches its logarithm."""
+    """An integer from `low` to `high`, both included. The other arguments are as for `Float`."""
 
     low: int
     high: int
     log: bool
+    step: int = 1
+    when: When = ()
 
-    def __init__(self, low: int, high: int, log: bool = False) -> None:
+    def __init__(
+        self,
+        low: int,
+        high: int,
+        log: bool = False,
+        *,
+        step: int = 1,
+        when: Mapping[str, Any] | None = None,
+    ) -> None:
         low, high = checks.whole_number("low", low), checks.whole_number("high", high)
         _check_range(low, high, log)
         if max(-low, high) > LARGEST_INT:
             raise InputError(
                 f"The bounds of an Int must be within ±{LARGEST_INT:.0e}. Use a Float."
             )
-        self.__attrs_init__(low, high, bool(log))
+        if (step := checks.whole_number("step", step)) != 1:
+            _check_step(low, high, step)
+        self.__attrs_init__(low, high, bool(log), step, _read_when(when))
+
+    def __repr__(self) -> str:
+        return _shown(self, 3)
 
 
-@attrs.frozen(init=False)
+@attrs.frozen(init=False, repr=False)
 class Choice:
-    """One of several values, which have no order."""
+    """One of several values.
+
+    Args:
+        ordered: Neighbours in the list are alike. Left out, it is true for numbers that are listed
+            rising or falling.
+        when: As for `Float`.
+    """
 
     choices: tuple[Any, ...]
     _by_key: dict[object, int] = attrs.field(eq=False, repr=False)
+    ordered: bool = attrs.field(default=False, eq=False)
+    when: When = ()
 
-    def __init__(self, choices: Iterable[Any]) -> None:
+    def __init__(
+        self,
+        choices: Iterable[Any],
+        *,
+        ordered: bool | None = None,
+        when: Mapping[str, Any] | None = None,
+    ) -> None:
         if isinstance(choices, str | bytes | Set | Mapping) or not isinstance(choices, Iterable):
             why = " The order of a set changes from run to run." if isinstance(choices, Set) else ""
             raise InputTypeError(
@@ -63,7 +135,8 @@ class Choice:
         values = tuple(_copied(_plain(value)) for value in choices)
         if not values:
             raise InputError("Choice needs at least one value.")
-        self.__attrs_init__(values, {})
+        ordered = _is_monotonic(values) if ordered is None else checks.flag("ordered", ordered)
+        self.__attrs_init__(values, {}, ordered, _read_when(when))
         for index, value in enumerate(values):
             if _is_hashable(value):
                 first = self._by_key.setdefault(_key(value), index)
@@ -71,6 +144,13 @@ class Choice:
                 first = next(i for i, choice in enumerate(values) if _equal(choice, value))
             if first != index:
                 raise InputError(f"The choice {brief(value)} is listed twice. List it once.")
+
+    def __repr__(self) -> str:
+        return _shown(self, 1)
+
+    @property
+    def is_numeric(self) -> bool:
+        return all(isinstance(choice, int | float) for choice in self.choices)
 
     def index(self, value: object) -> int:
         """The position of `value` among the choices."""
@@ -86,6 +166,11 @@ class Choice:
         known = map(str, self.choices)
         raise InputError(f"{brief(value)} is not one of the choices. {suggestion(value, known)}")
 
+    def _joined(self, other: Choice) -> Choice:
+        """These values, and then those that only `other` has."""
+        more = [v for v in other.choices if not any(_equal(v, own) for own in self.choices)]
+        return Choice([*self.choices, *more], ordered=False) if more else self
+
     def _values_at(self, indices: Iterable[float]) -> list[Any]:
         """Containers come as copies, so that changing a candidate cannot change the space."""
         values = [self.choices[int(index)] for index in indices]
@@ -100,6 +185,45 @@ def _check_range(low: float, high: float, log: object) -> None:
         raise InputError(f"low ({low}) is above high ({high}). Swap them.")
     if checks.flag("log", log) and low <= 0:
         raise InputError(f"A log scale needs low above 0, got {low}. Raise low or drop log.")
+
+
+def _check_step(low: float, high: float, step: float) -> None:
+    if step <= 0:
+        raise InputError(f"step must be above 0, got {step}.")
+    if low < high and rounding.count_steps(low, high, step) < 2:
+        raise InputError(f"A step of {step} leaves only {low} up to {high}. Use a smaller one.")
+    if max(-low, high) / step > LARGEST_INT:
+        raise InputError(f"A step of {step} is too fine for these bounds. Leave it out.")
+
+
+def _check_digits(low: float, high: float, digits: int) -> None:
+    if digits > _MOST_DIGITS:
+        raise InputError(f"digits must be at most {_MOST_DIGITS}, got {digits}. Leave it out.")
+    first, last = rounding.digit_bounds(low, high, digits)
+    if first > last or (first == last and low < high):
+        raise InputError(
+            f"There are not two values of {digits} digits from {low} to {high}. Allow more digits."
+        )
+
+
+def _read_when(when: object) -> When:
+    if when is None:
+        return ()
+    if not isinstance(when, Mapping) or not all(isinstance(name, str) for name in when):
+        raise InputTypeError(
+            f'when must be a dict such as {{"core": "ferrite"}} or {{"n": [2, 3]}}, got {brief(when)}.'
+        )
+    listed = {n: v if isinstance(v, list | tuple | range | Set) else [v] for n, v in when.items()}
+    if not all(listed.values()):
+        raise InputError("when lists no value, so the parameter would never exist. List one.")
+    return tuple((n, tuple(sorted(map(_plain, listed[n]), key=repr))) for n in sorted(listed))
+
+
+def _is_monotonic(values: tuple[Any, ...]) -> bool:
+    if len(values) < 2 or any(type(value) not in (int, float) for value in values):
+        return False
+    pairs = list(itertools.pairwise(values))
+    return all(a < b for a, b in pairs) or all(a > b for a, b in pairs)
 
 
 def _plain(value: object) -> object:

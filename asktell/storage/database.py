@@ -5,13 +5,12 @@ from __future__ import annotations
 import contextlib
 import os
 import sqlite3
-import sys
 import time
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from asktell.errors import AskTellError, AskTellWarning, InputTypeError, StorageError, brief
+from asktell.errors import AskTellError, InputTypeError, StorageError, brief, warn
+from asktell.storage.forking import OPEN_CONNECTIONS
 
 FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"AskT")
@@ -24,7 +23,7 @@ TABLES = {
         snapshot_results INTEGER)""",
     "results": """(seq INTEGER PRIMARY KEY, id INTEGER NOT NULL UNIQUE, added INTEGER NOT NULL,
         x TEXT, value REAL, constraints TEXT, violation REAL, info TEXT, digest INTEGER,
-        objectives TEXT, asked_x TEXT, outside REAL NOT NULL DEFAULT 0)""",
+        objectives TEXT, outside REAL NOT NULL DEFAULT 0)""",
     "result_residuals": "(id INTEGER PRIMARY KEY, data BLOB NOT NULL)",
     "revised_results": """(seq INTEGER PRIMARY KEY, id INTEGER NOT NULL, action TEXT NOT NULL,
         added INTEGER NOT NULL, x TEXT, value REAL, objectives TEXT, constraints TEXT,
@@ -92,15 +91,6 @@ def check_writable(path: Path) -> None:
         raise StorageError(f"{path} {_EXPLANATIONS[sqlite3.SQLITE_READONLY]}{hint}")
 
 
-def warn(message: str) -> None:
-    """A warning that points at the user's own line."""
-    frame, level = sys._getframe(), 1
-    ours = ("asktell", "contextlib")
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ours:
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, AskTellWarning, stacklevel=level)
-
-
 @contextlib.contextmanager
 def transaction(path: Path, *, write: bool, create: bool = False) -> Iterator[sqlite3.Connection]:
     """One transaction on a connection of its own, which is safe across threads and forks.
@@ -113,19 +103,30 @@ def transaction(path: Path, *, write: bool, create: bool = False) -> Iterator[sq
     uri = f"{path.as_uri()}?mode={'rwc' if create else 'rw'}"
     if not uri.startswith("file:///"):  # a Windows share, whose server SQLite wants in the path
         uri = uri.replace("file://", "file:////", 1)
+    committing = False
     try:
-        connection = sqlite3.connect(uri, uri=True, timeout=0.1, isolation_level=None)
-        with contextlib.closing(connection):
+        with OPEN_CONNECTIONS.one_more(), contextlib.closing(_connect(uri)) as connection:
             for statement in _BEGIN_WRITING if write else _BEGIN_READING:
                 _patiently(connection, statement, path)
             yield connection
+            committing = True
             _patiently(connection, "COMMIT", path)
     except sqlite3.Error as error:
         code = getattr(error, "sqlite_errorcode", 0)
+        if code == sqlite3.SQLITE_IOERR_DIR_FSYNC and committing:
+            # SQLite commits by deleting its journal, and syncs the folder only after that.
+            warn(
+                f"{path} has the change, but its folder could not be synced: a power cut may undo it."
+            )
+            return
         explanation = _EXPLANATIONS.get(code) or _EXPLANATIONS.get(
             code & 0xFF, f"is damaged ({error}). {_RESTORE}"
         )
         raise StorageError(f"{path} {explanation} Nothing in it was changed.") from error
+
+
+def _connect(uri: str) -> sqlite3.Connection:
+    return sqlite3.connect(uri, uri=True, timeout=0.1, isolation_level=None)
 
 
 @contextlib.contextmanager

@@ -13,12 +13,28 @@ import numpy as np
 
 from asktell.arrays import Floats
 from asktell.errors import InputError, brief
-from asktell.ledger.settings import Settings
+from asktell.ledger.settings import Objectives, Settings
 from asktell.space.parameters import Choice, Float, Int, Parameter
-from asktell.space.space import Space, parse_space
+from asktell.space.parsing import parse_space
+from asktell.space.space import Space
 
 _SCALARS = (str, int, float, bool, type(None))
-_PLAIN_SETTINGS = ("maximize", "strategy", "budget", "seed", "target", "noisy", "outputs")
+_PLAIN_SETTINGS = (
+    "maximize",
+    "strategy",
+    "budget",
+    "seed",
+    "target",
+    "noisy",
+    "outputs",
+    "reference",
+    "least_squares",
+)
+_ABSENT_IN_FORMAT_1 = {
+    **dict.fromkeys(("earlier_spaces", "starts", "require"), "[]"),
+    **dict.fromkeys(("objectives", "reference"), "null"),
+    "least_squares": "false",
+}
 # JSON has no words for these, and one invalid cell makes a whole SQL query fail. The space after
 # null is all that tells NaN from None.
 _VALID = {"Infinity": "9e999", "NaN": "null "}
@@ -50,18 +66,38 @@ def settings_to_rows(settings: Settings) -> dict[str, str]:
     rows = {name: to_json(getattr(settings, name)) for name in _PLAIN_SETTINGS}
     rows["options"] = options_to_json(settings.options)
     rows["space"] = to_json(describe_space(settings.space))
-    rows["x0"] = "null" if settings.x0 is None else points_to_json(settings.space, settings.x0)[0]
+    rows["earlier_spaces"] = to_json([describe_space(each) for each in settings.space.earlier])
+    starts = [] if settings.x0 is None else points_to_json(settings.space, settings.x0)
+    rows["x0"], rows["starts"] = (*starts, "null")[0], f"[{','.join(starts[1:])}]"
+    rows["require"] = to_json(
+        [rule if isinstance(rule, str) else None for rule in settings.require]
+    )
+    rows["objectives"] = to_json(settings.objectives and attrs.asdict(settings.objectives))
     return rows
 
 
 def settings_from_rows(rows: Mapping[str, str], space: Space | None = None) -> Settings:
     """`space` saves parsing the stored one, if the caller has it."""
+    rows = _ABSENT_IN_FORMAT_1 | dict(rows)
     if space is None:
+        earlier = tuple(map(_space_from, json.loads(rows["earlier_spaces"])))
         space = _space_from(json.loads(rows["space"]))
-    x0 = None if rows["x0"] == "null" else points_from_json(space, [rows["x0"]])
+        space = Space(space.low, space.high, space.parameters, earlier)
+    starts = [rows["x0"], *map(to_json, json.loads(rows["starts"]))]
     options = {k: _untagged(v) for k, v in json.loads(with_nan(rows["options"])).items()}
-    plain = {name: json.loads(rows[name]) for name in _PLAIN_SETTINGS}
-    return Settings(space=space, x0=x0, options=options, **plain)
+    plain = {name: _tuples(json.loads(rows[name])) for name in (*_PLAIN_SETTINGS, "require")}
+    several = json.loads(rows["objectives"])
+    return Settings(
+        space=space,
+        x0=None if rows["x0"] == "null" else points_from_json(space, starts),
+        options=options,
+        objectives=several and Objectives(**{k: _tuples(v) for k, v in several.items()}),
+        **plain,
+    )
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list) else value
 
 
 def describe_space(space: Space) -> list[Any] | dict[str, Any]:
@@ -82,10 +118,8 @@ def points_from_json(space: Space, texts: Sequence[str]) -> Floats:
     if space.parameters is None:
         return np.array(points, dtype=float).reshape(codes.shape)
     for column, (name, parameter) in enumerate(space.parameters.items()):
-        values = [point[name] for point in points]
-        if isinstance(parameter, Choice):
-            values = [parameter.index(value) for value in values]
-        codes[:, column] = values
+        code = space.vocabulary[name].index if isinstance(parameter, Choice) else float
+        codes[:, column] = [code(point[name]) if name in point else math.nan for point in points]
     return codes
 
 
@@ -117,8 +151,11 @@ def _untagged(value: Any) -> Any:
 
 
 def _describe(name: str, parameter: Parameter) -> dict[str, Any]:
+    """Only what is not at its default is written beyond the fields of format 1."""
+    when = {"when": {n: list(values) for n, values in parameter.when}} if parameter.when else {}
     if not isinstance(parameter, Choice):
-        return {"type": type(parameter).__name__.lower(), **attrs.asdict(parameter)}
+        fields = attrs.asdict(parameter, filter=lambda field, value: value != field.default)
+        return {"type": type(parameter).__name__.lower(), **fields, **when}
     for choice in parameter.choices:
         if type(choice) not in _SCALARS or (type(choice) is float and not math.isfinite(choice)):
             raise InputError(
@@ -126,7 +163,9 @@ def _describe(name: str, parameter: Parameter) -> dict[str, Any]:
                 "choices are strings, finite numbers, True, False or None: use names, and look "
                 "the objects up by them."
             )
-    return {"type": "choice", "choices": list(parameter.choices)}
+    is_usual = parameter.ordered == Choice(parameter.choices).ordered
+    order = {} if is_usual else {"ordered": parameter.ordered}
+    return {"type": "choice", "choices": list(parameter.choices), **order, **when}
 
 
 def _space_from(described: list[Any] | dict[str, Any]) -> Space:

@@ -14,7 +14,6 @@ _NEW_TABLES = ("result_residuals", "revised_results")
 _NEW_COLUMNS = {
     "results": {
         "objectives": ("TEXT", "NULL"),
-        "asked_x": ("TEXT", "NULL"),
         "outside": ("REAL NOT NULL", "0"),
     },
     "pending": {"key": ("INTEGER NOT NULL", "-1"), "job": ("TEXT", "NULL")},

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import json
 from pathlib import Path
 from typing import Any
@@ -20,8 +21,9 @@ from asktell.study.request import Request
 def refuse_other_problem(path: Path, stored: Settings, request: Request) -> None:
     if difference := problem_difference(stored, request):
         raise InputError(
-            f"{path} holds a study of another problem: {difference}. Undo the change, or start a "
-            "new study at another path and carry the results over: "
+            f"{path} holds a study of another problem: {difference}. Undo the change. Or, for other "
+            "bounds, steps, choices or limits, use opt.change_space(space) or `asktell update`. "
+            "Or start a new study at another path and carry the results over: "
             "old = Optimizer.load(path).history, then new.add(old.x, old.values, old.constraints). "
             "On the command line, `asktell export --no-ids` the old study and `asktell tell` "
             "those rows to the new one."
@@ -29,8 +31,16 @@ def refuse_other_problem(path: Path, stored: Settings, request: Request) -> None
 
 
 def problem_difference(stored: Settings, given: Request | Settings) -> str | None:
-    if difference := _space_difference(stored.space, given.space):
-        return difference
+    # Any space that either has had will do, so that the same script can run again.
+    pairs = itertools.product(
+        [stored.space, *stored.space.earlier], [given.space, *given.space.earlier]
+    )
+    if all(space_difference(*pair) for pair in pairs):
+        return space_difference(stored.space, given.space)
+    if stored.objectives != given.objectives:
+        return f"it has {_objectives_in_words(stored)}, not {_objectives_in_words(given)}"
+    if stored.least_squares != given.least_squares:
+        return f"it has least_squares={stored.least_squares}"
     if stored.maximize != given.maximize:
         return f"it has maximize={stored.maximize}, not maximize={given.maximize}"
     if stored.outputs and given.outputs:
@@ -41,8 +51,15 @@ def problem_difference(stored: Settings, given: Request | Settings) -> str | Non
     return None
 
 
-def _space_difference(stored: Space, given: Space) -> str | None:
-    """The order of named parameters does not count."""
+def _objectives_in_words(settings: Request | Settings) -> str:
+    if (several := settings.objectives) is None:
+        return "one objective"
+    ways = ["maximize" if each else "minimize" for each in several.maximize]
+    return f"the objectives {dict(zip(several.labels, ways, strict=True))}"
+
+
+def space_difference(stored: Space, given: Space) -> str | None:
+    """The order of named parameters does not count, nor whether a choice is ordered."""
     before, now = describe_space(stored), describe_space(given)
     if type(before) is not type(now):
         return f"its space is {'a dict of names' if stored.parameters else 'a list of bounds'}"
@@ -55,6 +72,8 @@ def _space_difference(stored: Space, given: Space) -> str | None:
             return f"its space has a parameter {name!r}, which is now left out"
         if name not in old:
             return f"its space has no parameter {name!r}"
+        if isinstance(old[name], dict):
+            old[name].pop("ordered", None), new[name].pop("ordered", None)
         # Choices are compared as text, since True equals 1.
         is_choice = "choices" in old[name]
         if old[name] != new[name] or (is_choice and to_json(old[name]) != to_json(new[name])):
@@ -71,6 +90,8 @@ def search_difference(stored: Settings, wanted: Settings, method: Method | None)
         return f"the seed changes from {stored.seed} to {wanted.seed}"
     if stored.noisy != wanted.noisy:
         return "the study becomes noisy"
+    if stored.reference != wanted.reference:
+        return f"the reference changes from {stored.reference} to {wanted.reference}"
     if stored.options != wanted.options and not _same_options(stored, method):
         return f"the options change from {stored.options} to {wanted.options}"
     return None
@@ -99,3 +120,24 @@ def _same_options(stored: Settings, method: Method | None) -> bool:
         return method is not None and method == Method.find(method.strategy, stored.options, 0)
     except AskTellError:
         return False
+
+
+def changes_of_rules(stored: Settings, request: Request) -> dict[str, Any]:
+    """The arguments of `change_problem` for other rules or another `ordered`, or none."""
+    space, require = stored.space, stored.require if request.require is None else request.require
+    parameters, given = dict(space.parameters or {}), request.space.parameters or {}
+    reordered = {
+        name: given[name]
+        for name, choice in parameters.items()
+        if choice == given[name]
+        and getattr(choice, "ordered", 0) != getattr(given[name], "ordered", 0)
+    }
+    texts = [
+        [rule if isinstance(rule, str) else None for rule in each]
+        for each in (require, stored.require)
+    ]
+    if texts[0] == texts[1] and not reordered:
+        return {}
+    if reordered:
+        space = Space(space.low, space.high, parameters | reordered, space.earlier)
+    return {"space": space, "require": require}

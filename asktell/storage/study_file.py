@@ -6,11 +6,11 @@ import contextlib
 import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from asktell.errors import AskTellError, StorageError
+from asktell.errors import AskTellError, InputError, StorageError, warn
 from asktell.ledger.ledger import Ledger
 from asktell.ledger.owners import this_process
 from asktell.ledger.settings import Settings
@@ -18,11 +18,17 @@ from asktell.protocol.registry import DEFAULT_STRATEGY, canonical, find_strategy
 from asktell.protocol.strategy import Strategy
 from asktell.search import snapshots
 from asktell.search.method import Method
-from asktell.space.cube import Cube
+from asktell.space.cube import Cube, Rounder
 from asktell.storage import database, encoding, migration, reopening, state
 from asktell.storage.records import FileRecords
+from asktell.study import revising
 from asktell.study.request import Request
 from asktell.study.study import Study
+
+if TYPE_CHECKING:
+    from asktell.space.rules import Rule
+
+_SHAPE_OF_PROBLEM = ("space", "earlier_spaces", "require", "outputs")
 
 
 class StudyFile:
@@ -34,6 +40,9 @@ class StudyFile:
     def __init__(self, path: Path, strategy: type[Strategy] | None) -> None:
         self.path = path
         self._strategy = strategy
+        self._functions: list[Rule] = []
+        """The rules that the file cannot hold."""
+        self._printed: dict[str, Rounder] | None = None
         self._revision: int | None = None
         self._rows: dict[str, str] = {}
         self._said: set[str] = set()
@@ -41,12 +50,16 @@ class StudyFile:
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy, in this process or another, reads the file for itself."""
-        return vars(StudyFile(self.path, self._strategy)) | {"_rows": self._rows}
+        return vars(StudyFile(self.path, self._strategy)) | {
+            name: getattr(self, name) for name in ("_rows", "_functions", "_printed")
+        }
 
     @classmethod
     def open(cls, location: object, request: Request) -> StudyFile:
         """Continue the study at `location`, or create it."""
         file = cls(database.study_path(location), request.strategy)
+        file._functions = [rule for rule in request.require or () if callable(rule)]
+        file._printed = request.printed
         database.check_writable(file.path)
         # Built first, so that bad arguments leave no file behind.
         new = None if file.path.exists() else file._new_study(request)
@@ -69,7 +82,7 @@ class StudyFile:
                 raise StorageError(f"{file.path} is empty, not a study file. Check the path.")
             study = file._refresh(connection)
             stored = study.ledger.settings
-            file._apply(Request(stored.space, strategy, maximize=stored.maximize))
+            file._apply(Request(stored.space, strategy))
             file._warn()
             return file._in_memory(study)
 
@@ -94,15 +107,24 @@ class StudyFile:
         """Changes are on disk when the block ends. If it fails, none is, here or there."""
         with self._transaction(write=True) as connection:
             study = self._refresh(connection)
-            settings, leases = study.ledger.settings, state.leases_of(study.ledger.pending)
             self._warn()
-            migration.upgrade(connection)
-            yield study
-            if study.ledger.settings is not settings or self._searches_with_other_options():
-                self._write_settings(connection)
-            state.write_pending(connection, study, leases)
-            state.write_search(connection, study)
-            self._revision = state.write_counts(connection, study)
+            with self._changing(connection, study):
+                yield study
+
+    @contextlib.contextmanager
+    def _changing(self, connection: sqlite3.Connection, study: Study) -> Iterator[None]:
+        ledger = study.ledger
+        settings, restarts = ledger.settings, ledger.counts.restarts
+        leases = state.leases_of(ledger.pending)
+        migration.upgrade(connection)
+        yield
+        if ledger.settings is not settings or self._searches_with_other_options():
+            self._write_settings(connection)
+        if ledger.counts.restarts != restarts:
+            state.drop_search(connection)
+        state.write_pending(connection, study, leases)
+        state.write_search(connection, study)
+        self._revision = state.write_counts(connection, study)
 
     @contextlib.contextmanager
     def _transaction(self, *, write: bool, create: bool = False) -> Iterator[sqlite3.Connection]:
@@ -134,8 +156,7 @@ class StudyFile:
     def _new_study(self, request: Request) -> Study:
         settings, method = request.for_new_study()
         encoding.settings_to_rows(settings)
-        ledger = Ledger(settings, FileRecords(self.path, settings.space))
-        study = Study(ledger, Cube(settings.space), method)
+        study = Study.new(settings, FileRecords(self.path, settings.space), method, request.printed)
         study.ledger.pending.may_lapse = True
         snapshots.dump(study.started_search())
         return study
@@ -154,8 +175,14 @@ class StudyFile:
         stored = study.ledger.settings
         reopening.refuse_other_problem(self.path, stored, request)
         if request.x0 is not None:  # its parameters may be listed in another order
-            x0 = stored.space.read(request.space.present(request.x0), "x0")
-            request = attrs.evolve(request, x0=x0)
+            x0 = stored.space.read(request.space.present(request.x0), "x0", bounded=False)
+            x0 = x0[stored.space.contains(x0)]
+            request = attrs.evolve(request, x0=x0 if len(x0) else None)
+        if None in stored.require and not self._functions and request.require is None:
+            raise InputError(
+                f"{self.path} has a rule that is a Python function, which a file cannot hold. Pass "
+                "the same require=[...] again. Optimizer.load(path) reads the study without it."
+            )
         restarts = self._apply(request)
         self._warn()
         if encoding.settings_to_rows(study.ledger.settings) != encoding.settings_to_rows(stored):
@@ -164,6 +191,11 @@ class StudyFile:
             if restarts:
                 state.drop_search(connection)
             self._revision = state.write_counts(connection, study)
+        if changes := reopening.changes_of_rules(study.ledger.settings, request):
+            self._say("its rules or the order of its choices change, so the search starts again")
+            self._warn()
+            with self._changing(connection, study):
+                revising.change_problem(study, **changes)
 
     def _apply(self, request: Request) -> bool:
         """Take the settings that were given, and say whether the search has to start again."""
@@ -172,6 +204,7 @@ class StudyFile:
         if request.strategy is not None or request.options is not None:
             strategy = request.strategy or wanted.strategy
             study.method = Method.find(strategy, wanted.options, len(wanted.space))
+            study.method.check_objectives(len(wanted.signs))
         encoding.settings_to_rows(wanted)
         study.ledger.settings = wanted
         difference = reopening.search_difference(stored, wanted, study.method)
@@ -198,16 +231,20 @@ class StudyFile:
         rows = state.read_setting_rows(connection)
         if self._rows and rows["identity"] != self._rows["identity"]:
             raise StorageError(f"{self.path} was replaced by another study. Open it again.")
-        if hasattr(self, "_study"):
-            settings = encoding.settings_from_rows(rows, self._study.ledger.settings.space)
-            cube = self._study.cube
-        else:
-            settings = encoding.settings_from_rows(rows)
-            self._records, cube = FileRecords(self.path, settings.space), Cube(settings.space)
+        is_same = all(rows.get(key) == self._rows.get(key) for key in _SHAPE_OF_PROBLEM)
+        cube = self._study.cube if is_same and hasattr(self, "_study") else None
+        cube = cube if self._revision is not None else None  # a change may have been rolled back
+        settings = encoding.settings_from_rows(rows, cube.space if cube else None)
+        functions = iter(self._functions)
+        require = tuple(rule or next(functions, None) for rule in settings.require)
+        settings = attrs.evolve(settings, require=require)
+        if cube is None:
+            self._records = FileRecords(self.path, settings.space)
+            cube = Cube(settings.space, require, self._printed)
         self._records.connection = connection
         counts, best_id = state.read_counts(connection)
         pending = state.read_pending(connection, settings.space)
-        best = None if best_id is None else self._records.incumbent(best_id, settings.maximize)
+        best = None if best_id is None else self._records.incumbent(best_id, settings)
         settings, method = self._with_method(settings)
         study = Study(Ledger(settings, self._records, counts, pending, best), cube, method)
         try:
@@ -252,4 +289,4 @@ class StudyFile:
     def _warn(self) -> None:
         """Called before any change is made, so a warning turned into an error changes nothing."""
         while self._to_say:
-            database.warn(self._to_say.pop(0))
+            warn(self._to_say.pop(0))

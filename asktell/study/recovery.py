@@ -10,7 +10,6 @@ import numpy as np
 
 from asktell.ledger.pending import Lease, Pending
 from asktell.ledger.records import MemoryRecords
-from asktell.search import discrete
 from asktell.study.study import Study
 
 
@@ -21,9 +20,10 @@ def recover(study: Study) -> None:
     counts.evaluations = int(np.count_nonzero(~records.added[: records.count]))
     _recover_pending(study.ledger.pending, records)
     if not study.ledger.asked:
-        counts.x0_asked = False
-    if study.cube.size is not None and not study.ledger.settings.noisy:
-        _recover_visited(study, records)
+        counts.x0_asked = 0
+    # Candidates that were marked as used, but never handed out, are free again.
+    counts.visited = len(records.visited)
+    study.rebuild_visited()
 
 
 def _recover_pending(pending: Pending, records: MemoryRecords) -> None:
@@ -35,14 +35,3 @@ def _recover_pending(pending: Pending, records: MemoryRecords) -> None:
             del claims[id_]
     for id_ in pending.proposals.keys() - pending.out.keys() - pending.released.keys():
         pending.released[id_] = Lease(None, None, batch=0, releases=1)
-
-
-def _recover_visited(study: Study, records: MemoryRecords) -> None:
-    """Points that were marked as used, but never handed out, are free again."""
-    if records.keep_points:
-        unanswered = study.ledger.pending.codes_of(
-            list(study.ledger.pending.proposals), len(study.ledger.settings.space)
-        )
-        used = np.concatenate([records.codes[: records.count], unanswered])
-        records.visited = set(map(discrete.key_of, study.cube.levels_of(used)))
-    study.ledger.counts.visited = len(records.visited)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -12,11 +12,18 @@ import numpy as np
 from asktell import checks
 from asktell.arrays import Floats
 from asktell.errors import InputError, InputTypeError, brief
-from asktell.ledger.settings import Settings
+from asktell.ledger.settings import Objectives, Settings
 from asktell.protocol.registry import DEFAULT_STRATEGY, canonical, find_strategy
 from asktell.protocol.strategy import Strategy
 from asktell.search.method import Method
-from asktell.space.space import Space, parse_space
+from asktell.space.parsing import parse_space
+from asktell.space.space import Space
+
+if TYPE_CHECKING:
+    from asktell.space.cube import Rounder
+    from asktell.space.rules import Rule
+
+_DIRECTIONS = {"minimize": False, "maximize": True}
 
 
 @attrs.frozen(eq=False)
@@ -34,6 +41,13 @@ class Request:
     noisy: bool = False
     keep_points: bool = True
     outputs: dict[str, Any] | None = None
+    require: tuple[Rule, ...] | None = None
+    objectives: Objectives | None = None
+    reference: tuple[float, ...] | None = None
+    least_squares: bool = False
+    patience: int | None = None
+    printed: dict[str, Rounder] | None = None
+    """How a simulator's templates round parameters. It is no part of the study."""
 
     @classmethod
     def parse(
@@ -50,9 +64,14 @@ class Request:
         noisy: object = False,
         keep_points: object = True,
         outputs: dict[str, Any] | None = None,
+        require: object = None,
+        objectives: object = None,
+        reference: object = None,
+        least_squares: object = False,
+        patience: object = None,
     ) -> Request:
-        parsed = parse_space(space)
-        return cls(
+        parsed, several = parse_space(space), _objectives(objectives)
+        request = cls(
             parsed,
             None if strategy is None else find_strategy(strategy),
             None if budget is None else checks.whole_number("budget", budget, 1),
@@ -60,15 +79,39 @@ class Request:
             None if options is None else _plain_options(options),
             checks.flag("maximize", maximize),
             None if target is None else checks.finite_number("target", target),
-            None if x0 is None else _one_point(parsed, x0),
+            None if x0 is None else _starts(parsed, x0),
             checks.flag("noisy", noisy),
             checks.flag("keep_points", keep_points),
             outputs,
+            None if require is None else _rules(require),
+            several,
+            None if reference is None else _reference(reference, several),
+            checks.flag("least_squares", least_squares),
+            None if patience is None else checks.whole_number("patience", patience, 1),
         )
+        request._check_together()
+        return request
+
+    def _check_together(self) -> None:
+        if self.objectives and (self.maximize or self.target is not None or self.least_squares):
+            raise InputError(
+                "maximize, target and least_squares do not go with several objectives. Give each "
+                'its direction, as in objectives={"mass": "minimize", "stiffness": "maximize"}.'
+            )
+        if self.least_squares and self.maximize:
+            raise InputError("A sum of squares is minimised. Leave maximize out.")
+        if self.require:
+            from asktell.space.rules import Rules
+
+            rules = Rules(self.space, self.require)
+            for design in () if self.x0 is None else self.x0:
+                if broken := rules.first_broken(design):
+                    raise InputError(f"x0 breaks the rule {broken!r}. Change one or the other.")
 
     def for_new_study(self) -> tuple[Settings, Method]:
         options = self.options or {}
         method = Method.find(self.strategy or DEFAULT_STRATEGY, options, len(self.space))
+        method.check_objectives(len(self.objectives or ()))
         seed = int.from_bytes(os.urandom(4)) if self.seed is None else self.seed
         settings = Settings(
             self.space,
@@ -81,6 +124,10 @@ class Request:
             self.noisy,
             self.x0,
             self.outputs,
+            self.require or (),
+            self.objectives,
+            self.reference,
+            self.least_squares,
         )
         return settings, method
 
@@ -98,6 +145,7 @@ class Request:
             noisy=self.noisy or stored.noisy,
             x0=self.x0 if stored.x0 is None else stored.x0,
             outputs=stored.outputs or self.outputs,
+            reference=self.reference or stored.reference,
         )
 
 
@@ -109,8 +157,57 @@ def _plain_options(options: object) -> dict[str, Any]:
     return {k: v.item() if isinstance(v, np.generic) else v for k, v in options.items()}
 
 
-def _one_point(space: Space, x0: object) -> Floats:
+def _starts(space: Space, x0: object) -> Floats:
     codes = space.read(x0, "x0")
-    if len(codes) != 1:
-        raise InputError(f"x0 must be one point, got {len(codes)}. Give known results to add().")
+    if not len(codes):
+        raise InputError("x0 must be one design or a list of them, and is empty. Leave it out.")
     return codes
+
+
+def _rules(require: object) -> tuple[Rule, ...]:
+    if isinstance(require, list | tuple) and not require:
+        return ()
+    from asktell.space.rules import read_rules
+
+    return read_rules(require)
+
+
+def _objectives(given: object) -> Objectives | None:
+    if given is None:
+        return None
+    if isinstance(given, Mapping):
+        if len(given) < 2 or not all(
+            isinstance(name, str) and isinstance(way, str) and way.casefold() in _DIRECTIONS
+            for name, way in given.items()
+        ):
+            raise InputError(
+                'objectives must name two or more, as in {"mass": "minimize", "stiffness": '
+                f'"maximize"}}, got {brief(given, 200)}. For one, leave it out.'
+            )
+        several = Objectives(tuple(given), tuple(_DIRECTIONS[w.casefold()] for w in given.values()))
+    elif isinstance(given, Iterable):
+        raise InputTypeError(
+            'objectives must be a count, or a dict such as {"mass": "minimize", "stiffness": '
+            f'"maximize"}}, got {brief(given)}.'
+        )
+    else:
+        count = min(checks.whole_number("objectives", given, 1), checks.MAX_OBJECTIVES + 1)
+        several = Objectives(None, (False,) * count)
+    if len(several) > checks.MAX_OBJECTIVES:
+        raise InputError(
+            f"The limit is {checks.MAX_OBJECTIVES} objectives. Turn some into constraints."
+        )
+    return several if len(several) > 1 else None
+
+
+def _reference(given: object, objectives: Objectives | None) -> tuple[float, ...]:
+    if objectives is None:
+        raise InputError("reference belongs to several objectives. Give objectives= too.")
+    if isinstance(given, Mapping):
+        given = (
+            [given[n] for n in objectives.labels] if set(given) == set(objectives.labels) else []
+        )
+    numbers = list(given) if isinstance(given, Iterable) else []
+    if len(numbers) != len(objectives):
+        raise InputError(f"reference must have one value for each of {list(objectives.labels)}.")
+    return tuple(checks.finite_number("reference", number) for number in numbers)

@@ -118,6 +118,5 @@ def run_strategy(solver: str, track: str, name: str, seed: int) -> dict[str, Any
             values, constraints = zip(*map(meter, points), strict=True)
             opt.tell(values, constraints=constraints if meter.problem.constraints else None)
     if meter.track.noise:
-        named = opt.recommend() if hasattr(opt, "recommend") else opt.best
-        meter.choose(np.array(list(named.x.values()), float))
+        meter.choose(np.array(list(opt.recommend().x.values()), float))
     return meter.outcome()

@@ -8,20 +8,25 @@ import attrs
 import numpy as np
 
 import asktell
-from asktell_swarm.operators import Floats, Ints
+from asktell_bayes import context
+from asktell_bayes.penalties import penalty_threshold, without_penalties
+from asktell_bayes.search import ModelSearch
+from asktell_models.arrays import Floats, Ints
 
-Standing = tuple[float, float]
+Rank = tuple[float, float]
 """Violation and value. The smaller tuple is the better result."""
 
-NOTHING: Standing = (math.inf, math.inf)
+NOTHING: Rank = (math.inf, math.inf)
 _EPSILON = float(np.finfo(float).eps)
 _SAME = 4 * _EPSILON
 _FULL_DIGITS = 14
+_PENALTY_SAMPLE = 60
+"""Penalties are looked for among the first results, which lie far apart."""
 _MOST_RESULTS = 600
 _MOST_NUMBERS = 200_000
 
 
-def standing_of(results: asktell.Results) -> Standing:
+def rank_of(results: asktell.Results) -> Rank:
     row = results.best_row()
     return results.violation.item(row), results.value.item(row)
 
@@ -48,8 +53,11 @@ class Knowledge:
     noise: float = 0.0
     contrast: float = 1.0
     """How much values differ across the cube."""
-    grain: float | None = None
-    """The smallest move that changes the value reliably, once a descent has found it out."""
+    input_error: float | None = None
+    """The rounding of a point on its way to the simulator, once a descent has measured it."""
+    penalty: float = math.inf
+    """Values from this up stand for failures."""
+    model: ModelSearch | None = None
     separable: bool = False
     units: Floats | None = None
     """The typical size of each constraint."""
@@ -60,17 +68,29 @@ class Knowledge:
         return cls(nowhere[:0], nowhere[:0], nowhere, noisy=problem.noisy)
 
     @property
-    def record(self) -> Standing:
-        return standing_of(self.best)
+    def rank(self) -> Rank:
+        return rank_of(self.best)
 
     @property
     def limited(self) -> bool:
         """Noise or rounding may stop a descent well before the optimum."""
-        coarse = self.single or self.digits < _FULL_DIGITS or (self.grain or 0) > _EPSILON
+        coarse = self.single or self.digits < _FULL_DIGITS or (self.input_error or 0) > _EPSILON
         return self.noisy or coarse
 
-    def note(self, results: asktell.Results, *, instructive: bool) -> None:
-        if standing_of(results) < self.record:
+    def model_search(self, problem: asktell.Problem) -> ModelSearch:
+        if self.model is None:
+            self.model = ModelSearch.blank(problem)
+        return self.model
+
+    def without_penalties(self, results: asktell.Results) -> asktell.Results:
+        return results if self.penalty == math.inf else without_penalties(results, self.penalty)
+
+    def note(
+        self, problem: asktell.Problem, results: asktell.Results, *, informative: bool
+    ) -> None:
+        if problem.x0 is not None and not len(self.seen) and results.key[0] == 0:
+            self.origin = results[0] if results.succeeded[0] else None
+        if rank_of(results) < self.rank:
             self.best = results[np.array([results.best_row()])]
         if self.digits < _FULL_DIGITS or self.single:
             for value in results.value[results.succeeded][:50].tolist():
@@ -82,10 +102,12 @@ class Knowledge:
         if len(results) > room:
             results = results[results.order()[:room][::-1]]
         self.seen = asktell.Results.concatenate([self.seen, results])[-room // 2 :]
-        if len(self.seen) and self.record < standing_of(self.seen):
+        if len(self.seen) and self.rank < rank_of(self.seen):
             self.seen[:1] = self.best
-        if instructive:
+        if informative:
             self.recent = asktell.Results.concatenate([self.recent, results])[-room:]
+            if len(self.recent) < _PENALTY_SAMPLE:
+                self.penalty = penalty_threshold(self.recent)
         if self.units is None and results.constraints.shape[1]:
             self._measure_units()
 
@@ -95,11 +117,14 @@ class Knowledge:
             return None
         seen, points = problem.snap(self.seen.x), problem.snap(points)
         rows = np.full(len(points), -1)
+        same = _SAME * (
+            np.ones(problem.dimension) if problem.x0_scale is None else problem.x0_scale
+        )
         j = int(np.argmin(problem.levels))
         # A point that was added has been through the user's units, which moves its last bits.
-        for row in np.flatnonzero((np.abs(points[:, j, None] - seen[:, j]) < _SAME).any(axis=1)):
-            same = np.flatnonzero((np.abs(seen - points[row]) < _SAME).all(axis=1))
-            rows[row] = same[-1] if len(same) else -1
+        for row in np.flatnonzero((np.abs(points[:, j, None] - seen[:, j]) < same[j]).any(axis=1)):
+            equal = np.flatnonzero((np.abs(seen - points[row]) < same).all(axis=1))
+            rows[row] = equal[-1] if len(equal) else -1
         return rows
 
     def resolution(self, value: float) -> float:
@@ -125,14 +150,8 @@ class Knowledge:
 
 
 @attrs.frozen(eq=False)
-class Situation:
-    """What a search may consult during one call. It is never stored."""
-
-    problem: asktell.Problem
-    rng: np.random.Generator
+class Context(context.Context):
     known: Knowledge
-    workers: int
-    spent: int
 
     @property
     def left(self) -> int:
@@ -143,6 +162,6 @@ class Situation:
         )
 
     @property
-    def tiny(self) -> bool:
-        """The whole budget would pay for no more than a few gradients."""
-        return self.spent + self.left < 4 * (self.problem.dimension + 2)
+    def scale(self) -> Floats:
+        """The size of a sensible step from the best point."""
+        return self.scale_at(self.known.best.x[0])

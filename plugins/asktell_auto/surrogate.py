@@ -7,10 +7,16 @@ import numpy as np
 
 import asktell
 from asktell_auto.knowledge import outputs_of
-from asktell_auto.kriging import FIRST_SETTINGS, Kriging
-from asktell_swarm.operators import Floats, Ints, ranks
+from asktell_models import gaussian_process, warping
+from asktell_models.arrays import Floats, Ints
+from asktell_models.gaussian_process import GaussianProcess
+from asktell_models.hyperparameters import Hyperparameters
+from asktell_swarm.operators import ranks
 
 _FEWEST = 4
+_STEPS = 4
+_LARGEST = 1e100
+RADIUS = 0.5
 
 
 def _results_from(z: Floats, outputs: Floats) -> asktell.Results:
@@ -21,16 +27,22 @@ def _results_from(z: Floats, outputs: Floats) -> asktell.Results:
     return results
 
 
-def _rank_correlation(a: Ints, b: Ints) -> float:
-    """Kendall's tau."""
+def _kendall_tau(a: Ints, b: Ints) -> float:
+    """Not SciPy's, which takes longer than the rest of a generation."""
     return float((np.sign(a - a[:, None]) * np.sign(b - b[:, None])).sum() / (len(a) ** 2 - len(a)))
 
 
 @attrs.define(eq=False)
 class Surrogate:
-    """Works in coordinates `z` of the caller's choosing, whose origin is the place of interest."""
+    """Works in coordinates `z` of the caller's choosing, whose origin is the place of interest.
 
-    kriging: Kriging
+    It predicts the value up to its order, and the constraints with the value's kernel.
+    """
+
+    process: GaussianProcess
+    settings: Hyperparameters
+    warp: int
+    unit: float
     places: Floats
     failed: Ints
     """The rows of `places` that failed."""
@@ -43,11 +55,10 @@ class Surrogate:
         z: Floats,
         results: asktell.Results,
         earlier: Surrogate | None,
-        rng: np.random.Generator,
         *,
         room: int,
-        trials: int,
-        checked: int = 2,
+        tune: bool,
+        checked: int,
     ) -> Surrogate | None:
         """From the `room` results nearest to the origin. They come oldest first."""
         if len(z) > room:
@@ -56,25 +67,33 @@ class Surrogate:
         rows = np.flatnonzero(results.succeeded)
         if len(rows) < _FEWEST:
             return None
-        settings = np.array(FIRST_SETTINGS) if earlier is None else earlier.kriging.settings
-        trials, checked = 6 if earlier is None else trials, min(checked, len(rows))
-        outputs = outputs_of(results)[rows]
-        kriging = Kriging.fit(z[rows], outputs, settings, rng, trials=trials, checked=checked)
-        if kriging is None:
+        known, outputs = z[rows], outputs_of(results)[rows].clip(-_LARGEST, _LARGEST)
+        unit = np.sort(np.einsum("ij,ij->i", known, known))[len(rows) // 2] ** 0.5 / RADIUS
+        if not 0 < unit < np.inf:
             return None
+        warps = warping.objective_warps(outputs[:, 0], noisy=False)
+        fit = gaussian_process.fit(
+            known / unit,
+            np.zeros(z.shape[1], dtype=np.int64),
+            outputs[:, 0],
+            warps if tune or earlier is None else [warps[earlier.warp]],
+            noisy=False,
+            start=earlier.settings if earlier else None,
+            steps=_STEPS * tune,
+        )
+        outputs[:, 0] = fit.warp(outputs[:, 0])
+        process = fit.process.with_outputs(outputs) if outputs.shape[1] > 1 else fit.process
         latest = results[rows[-checked:]]
-        guessed = _results_from(latest.x, kriging.left_out)
-        agreement = _rank_correlation(ranks(latest), ranks(guessed))
-        return cls(kriging, z, np.flatnonzero(results.failed), agreement)
+        guessed = _results_from(latest.x, (outputs - process.left_out_errors()[0])[-checked:])
+        agreement = _kendall_tau(ranks(latest), ranks(guessed))
+        failed, warp = np.flatnonzero(results.failed), warps.index(fit.warp)
+        return cls(process.for_means_only(), fit.settings, warp, unit, z, failed, agreement)
 
     def predict(self, z: Floats) -> asktell.Results:
-        results = _results_from(z, self.kriging.predict(z))
+        results = _results_from(z, self.process.means(z / self.unit)[0])
         if len(self.failed):
-            doomed = np.isin(self.distances(z).argmin(axis=1), self.failed)
+            from scipy.spatial.distance import cdist
+
+            doomed = np.isin(cdist(z, self.places).argmin(axis=1), self.failed)
             results.value[doomed] = results.violation[doomed] = np.inf
         return results
-
-    def distances(self, z: Floats) -> Floats:
-        from scipy.spatial.distance import cdist
-
-        return cdist(z, self.places)

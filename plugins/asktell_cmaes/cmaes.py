@@ -9,7 +9,8 @@ import asktell
 from asktell import option
 from asktell_cmaes.evolution import Evolution
 from asktell_cmaes.gaussian import Gaussian, default_population
-from asktell_swarm.operators import WIDTH, Floats
+from asktell_models.arrays import Floats
+from asktell_swarm.operators import WIDTH
 
 FULL_MODEL_LIMIT = 200
 """Above this dimension a full covariance takes too many evaluations to learn."""

@@ -6,8 +6,9 @@ import attrs
 import numpy as np
 
 import asktell
-from asktell_cmaes.gaussian import Gaussian, Mask
-from asktell_swarm.operators import Floats, ranks
+from asktell_cmaes.gaussian import Gaussian
+from asktell_models.arrays import Floats, Mask
+from asktell_swarm.operators import ranks
 
 _WIDEST = 1.0
 _NARROWEST = 1e-14

@@ -12,11 +12,8 @@ import math
 
 import attrs
 import numpy as np
-from numpy.typing import NDArray
 
-from asktell_swarm.operators import Floats
-
-Mask = NDArray[np.bool_]
+from asktell_models.arrays import Floats, Mask
 
 
 def default_population(dimension: int) -> int:

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 import asktell
 from asktell import option
-from asktell_swarm.operators import Floats, Ints, clip, improve, others
+from asktell_models.arrays import Floats, Ints
+from asktell_swarm.operators import clip, improve, others
 from asktell_swarm.population import Population
 
 

@@ -6,8 +6,9 @@ import numpy as np
 import asktell
 from asktell import option
 from asktell_comparators.center import FallingInertiaOptions
+from asktell_models.arrays import Floats
 from asktell_swarm import options
-from asktell_swarm.operators import Floats, pull, ranks
+from asktell_swarm.operators import pull, ranks
 from asktell_swarm.pso import Pso
 
 _RATIOS_AT_ONCE = 2**15

@@ -6,8 +6,9 @@ import attrs
 import numpy as np
 
 from asktell import option
+from asktell_models.arrays import Floats, Ints
 from asktell_swarm import options
-from asktell_swarm.operators import Floats, Ints, clip, pull
+from asktell_swarm.operators import clip, pull
 from asktell_swarm.population import Population
 
 

@@ -10,8 +10,9 @@ import attrs
 import numpy as np
 
 from asktell import option
+from asktell_models.arrays import Floats, Ints
 from asktell_swarm import options
-from asktell_swarm.operators import Floats, Ints, Move, pull, ranks, wall
+from asktell_swarm.operators import Move, pull, ranks, wall
 from asktell_swarm.pso import Pso, PsoOptions
 from asktell_swarm.swarm import Swarm
 

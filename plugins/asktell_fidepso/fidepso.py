@@ -12,8 +12,9 @@ import numpy as np
 import asktell
 from asktell import option
 from asktell_fidepso.subswarms import farthest_pairs, fused, trust, widths
+from asktell_models.arrays import Floats, Ints
 from asktell_swarm import options
-from asktell_swarm.operators import Floats, Ints, Move, clamp, pull, ranks, wall
+from asktell_swarm.operators import Move, clamp, pull, ranks, wall
 from asktell_swarm.swarm import Swarm
 
 

@@ -7,8 +7,9 @@ import attrs
 import numpy as np
 
 from asktell import option
+from asktell_models.arrays import Floats
 from asktell_swarm import options
-from asktell_swarm.operators import WIDTH, Floats, Move, clamp, clip, pull, reflect
+from asktell_swarm.operators import WIDTH, Move, clamp, clip, pull, reflect
 from asktell_swarm.swarm import Swarm
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 import asktell
 from asktell import option
-from asktell_swarm.operators import Floats, Ints, replace_worst, welcome
+from asktell_models.arrays import Floats, Ints
+from asktell_swarm.operators import replace_worst, welcome
 
 _MOST_NUMBERS = 10_000_000
 

@@ -1,12 +1,10 @@
 """Moves that several swarms share. All work on whole populations, and in place where they can."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 import asktell
+from asktell_models.arrays import Floats, Ints
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 Move = tuple[Floats, Floats]
 """The next position and velocity of every particle."""
 

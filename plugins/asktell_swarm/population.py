@@ -4,7 +4,8 @@ import attrs
 import numpy as np
 
 import asktell
-from asktell_swarm.operators import Floats, Ints, improve, welcome
+from asktell_models.arrays import Floats, Ints
+from asktell_swarm.operators import improve, welcome
 from asktell_swarm.roster import Roster
 
 

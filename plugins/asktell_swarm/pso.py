@@ -2,8 +2,9 @@
 
 import attrs
 
+from asktell_models.arrays import Floats
 from asktell_swarm import options
-from asktell_swarm.operators import Floats, Move, clamp, clip, wall
+from asktell_swarm.operators import Move, clamp, clip, wall
 from asktell_swarm.swarm import Swarm
 
 

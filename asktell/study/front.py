@@ -1,0 +1,38 @@
+"""The Pareto front of a study with several objectives, and choosing one design from it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from asktell.arrays import Floats, Ints
+from asktell.ledger.ledger import Ledger
+from asktell_models import pareto
+
+
+def front_rows(ledger: Ledger) -> Ints:
+    """Rows of the records, from the best in the first objective. Of equal results, the lowest id."""
+    records = ledger.records.in_memory()
+    rows = np.flatnonzero(records.outcomes(slice(records.count), info=False).violation() == 0)
+    if not len(rows):
+        return rows
+    rows = rows[np.argsort(records.ids[rows])]
+    values = records.objectives[rows] * ledger.settings.signs
+    on_front = pareto.is_nondominated(values)
+    front: Ints = rows[on_front][np.lexsort(values[on_front].T[::-1])]
+    return front
+
+
+def choose(values: Floats, weights: Floats | None) -> int:
+    """Which row of a front to recommend. Its values are to be minimised.
+
+    The knee is the row furthest below the plane through the front's ends. A front that does not
+    bulge toward the ideal has no such point, and then the row nearest the ideal stands for it.
+    """
+    spans = np.ptp(values / 2, axis=0)
+    scaled = (values / 2 - values.min(axis=0) / 2) / np.where(spans > 0, spans, 1)
+    if weights is not None:
+        return int((scaled @ weights).argmin())
+    sums, ends = scaled.sum(axis=1), scaled.argmin(axis=0)
+    if sums.min() < sums[ends].min() - 1e-9:
+        return int(sums.argmin())
+    return int(np.square(scaled).sum(axis=1).argmin())

@@ -1,0 +1,132 @@
+"""What a study's results say about designs, whichever strategy found them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import attrs
+import numpy as np
+
+from asktell.arrays import Floats, Ints, Mask
+from asktell.errors import InputError
+from asktell.protocol.results import Results
+from asktell.space.cube import Cube
+from asktell.space.parameters import Choice, Float, Parameter
+from asktell.space.space import Space
+from asktell.study.study import Study
+from asktell_models.acquisition import log_probability_below_zero
+from asktell_models.features import Features
+from asktell_models.regression import MOST_POINTS, Regression, representative_rows
+
+_TINY_SPREAD = 0.01
+_CONFIDENCE = 0.93
+"""The probability with which a recommended design should meet all limits."""
+_CAUTION = 0.5
+"""Standard deviations added to each design's mean, so that a lone lucky reading does not win."""
+
+
+class Estimate(NamedTuple):
+    """Of the true value at one row of the records, in the form that is minimised."""
+
+    row: int
+    median: float
+    low: float
+    high: float
+    feasible: bool
+
+
+@attrs.frozen(eq=False)
+class Evidence:
+    """The results that succeeded, as a model sees them, and their rows in the records."""
+
+    rows: Ints
+    results: Results
+    cube: Cube
+    """One that holds them all, even those from before a change of the space."""
+    features: Features
+    noisy: bool
+    outside: Mask
+    """Which of them break the bounds or the rules."""
+
+    @classmethod
+    def of(cls, study: Study) -> Evidence:
+        records, settings = study.ledger.records.in_memory(), study.ledger.settings
+        if not records.keep_points:
+            raise InputError("The points were not kept. Leave keep_points=True to model them.")
+        rows = np.flatnonzero(~np.isnan(records.values[: records.count]))
+        if not len(rows):
+            raise InputError("No evaluation has succeeded yet, so there is nothing to model.")
+        codes, outcomes = records.codes[rows], records.outcomes(slice(records.count), info=False)
+        cube, nowhere = Cube(_hull(settings.space, codes)), np.full(len(rows), -1)
+        results = outcomes[rows].as_results(cube.encode(codes), nowhere, nowhere, settings)
+        # Bounds that dwarf the results would leave them all at one place.
+        unit = np.ptp(results.x, axis=0) / 2
+        unit = np.where((unit > 0) & (unit < _TINY_SPREAD), unit, 1.0)
+        features = Features(cube.problem.categories, results.x[results.best_row()], unit)
+        return cls(rows, results, cube, features, settings.noisy, records.outside[rows] > 0)
+
+    def moments(self, codes: Floats) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation of each objective, in the form that is minimised."""
+        x, values = self.cube.encode(codes, clipped=False), self.results.values
+        if not x.shape[1]:
+            ones = np.ones((len(x), 1))
+            return ones * values.mean(axis=0), ones * values.std(axis=0) / len(values) ** 0.5
+        means, deviations = zip(*(self.model(y).moments(x) for y in values.T), strict=True)
+        return np.column_stack(means), np.column_stack(deviations)
+
+    def model(self, y: Floats, rows: Ints | None = None, *, limit: bool = False) -> Regression:
+        if rows is None:
+            rows = representative_rows(self.features(self.results.x), self.results.order())
+        x = self.results.x[rows]
+        return Regression.fit(self.features, x, y[rows], noisy=self.noisy, limit=limit)
+
+    def likeliest_best(self) -> Estimate:
+        """Under noise: the design with the best model value among those likely to be feasible."""
+        x = self.results.x
+        rows = representative_rows(self.features(x), self.results.order())
+        estimate = self._best_among(rows)
+        if len(x) > MOST_POINTS:  # the best readings alone would make the model too hopeful
+            chosen = x[np.searchsorted(self.rows, estimate.row)][None]
+            distances = np.square(self.features(x) - self.features(chosen)).sum(axis=1)
+            estimate = self._best_among(np.argsort(distances, kind="stable")[:MOST_POINTS])
+        return estimate
+
+    def _best_among(self, rows: Ints) -> Estimate:
+        results = self.results
+        x, objective = results.x[rows], self.model(results.value, rows)
+        log_chance = np.zeros(len(rows))
+        for limit in results.constraints.T:
+            log_chance += log_probability_below_zero(*self.model(limit, rows, limit=True).warped(x))
+        log_chance[self.outside[rows]] = -1e300
+        chance = np.exp(log_chance)
+        if chance.max() >= _CONFIDENCE:
+            likely = chance >= _CONFIDENCE
+        else:
+            likely = log_chance >= log_chance.max() - 0.05
+        mean, deviation = objective.warped(x)
+        scores = np.where(likely, mean + _CAUTION * deviation, np.inf)
+        # Of a design's replicates, the first stands for them all.
+        same = np.flatnonzero((x == x[scores.argmin()]).all(axis=1))
+        best = same[rows[same].argmin()]
+        median, low, high = (objective.quantile(x[[best]], p).item() for p in (0.5, 0.025, 0.975))
+        return Estimate(self.rows.item(rows[best]), median, low, high, bool(chance[best] > 0.5))
+
+
+def _hull(space: Space, codes: Floats) -> Space:
+    """The space, widened to hold these designs, with every number taken as real."""
+    low, high = (
+        np.fmin(space.low, np.fmin.reduce(codes)),
+        np.fmax(space.high, np.fmax.reduce(codes)),
+    )
+    if space.parameters is None:
+        return Space(low, high, None)
+    parameters: dict[str, Parameter] = {}
+    for j, (name, each) in enumerate(space.parameters.items()):
+        if isinstance(each, Choice):
+            known = space.vocabulary[name].choices[: int(high[j]) + 1]
+            parameters[name] = (
+                each if len(known) == len(each.choices) else Choice(known, ordered=False)
+            )
+        else:
+            parameters[name] = Float(low[j], high[j], each.log and low[j] > 0)
+    return Space(low, high, parameters)

@@ -1,0 +1,121 @@
+"""Predictions that users read: in their own units, and honest about what few results cannot say.
+
+The likeliest hyperparameters alone are overconfident, above all about the noise. So predictions
+are averaged over a grid of noise levels and lengths, each weighed by its posterior density.
+"""
+
+from __future__ import annotations
+
+import itertools
+
+import attrs
+import numpy as np
+
+from asktell_models import gaussian_process, warping
+from asktell_models.arrays import Floats, Ints
+from asktell_models.features import Features
+from asktell_models.gaussian_process import GaussianProcess
+from asktell_models.threads import single_threaded
+from asktell_models.warping import Warp
+
+MOST_POINTS = 300
+_NOISE_SHIFTS = (-3.0, -1.5, -0.6, 0.0, 0.6, 1.5, 3.0, 5.0, 7.0)
+_LENGTH_SHIFTS = (-0.8, 0.0, 0.8)
+_NEGLIGIBLE_WEIGHT = 0.02
+_LARGEST = 1e100
+_CHUNK = 500
+
+
+@attrs.frozen(eq=False)
+class Regression:
+    features: Features
+    processes: GaussianProcess
+    weights: Floats
+    warp: Warp
+    count: int
+
+    @classmethod
+    def fit(
+        cls, features: Features, x: Floats, y: Floats, *, noisy: bool, limit: bool = False
+    ) -> Regression:
+        """Of an objective to minimise, or of a `limit` that is met below 0."""
+        z, y, groups = features(x), y.clip(-_LARGEST, _LARGEST), features.groups
+        warps = warping.constraint_warps(y) if limit else warping.objective_warps(y, noisy)
+        with single_threaded(), np.errstate(all="ignore"):
+            best = gaussian_process.fit(z, groups, y, warps, noisy=noisy)
+            best = gaussian_process.fit(
+                z, groups, y, warps, noisy=noisy, start=best.settings, steps=40
+            )
+            fits = []
+            for noise, length in itertools.product(_NOISE_SHIFTS if noisy else [0], _LENGTH_SHIFTS):
+                start = best.settings.shifted(length=length, noise=noise)
+                fits.append(
+                    gaussian_process.fit(z, groups, y, [best.warp], noisy=noisy, start=start)
+                )
+        misfits = np.array([fit.misfit for fit in fits])
+        weights = np.exp(misfits.min() - misfits)
+        kept = np.flatnonzero(weights > _NEGLIGIBLE_WEIGHT)
+        processes = GaussianProcess.stack([fits[row].process for row in kept])
+        # Equal outputs say nothing of the size of the variation, as if there were only one.
+        count = len(y) if np.ptp(y) else 1
+        return cls(features, processes, weights[kept] / weights[kept].sum(), best.warp, count)
+
+    def warped(self, x: Floats) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation of `warp` of the true value."""
+        with single_threaded():
+            parts = [
+                self.processes.predict(self.features(x[start : start + _CHUNK]))
+                for start in range(0, len(x) or 1, _CHUNK)
+            ]
+        means, deviations = (np.concatenate(each, axis=1) for each in zip(*parts, strict=True))
+        mean = self.weights @ means
+        return mean, np.sqrt(self.weights @ (deviations**2 + (means - mean) ** 2))
+
+    def moments(self, x: Floats) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation of the true value, by Gauss-Hermite quadrature."""
+        nodes, weights = np.polynomial.hermite_e.hermegauss(5)
+        mean, deviation = self.warped(x)
+        values = self.warp.inverse(mean + nodes[:, None] * deviation)
+        average = weights @ values / weights.sum()
+        spread = np.sqrt(weights @ (values - average) ** 2 / weights.sum())
+        return average, spread * self._student(0.975) / _NORMAL_975
+
+    def quantile(self, x: Floats, probability: float) -> Floats:
+        mean, deviation = self.warped(x)
+        if np.isinf(width := self._student(probability)):
+            return np.full(len(x), width)
+        return self.warp.inverse(mean + width * deviation)
+
+    def left_out_skill(self) -> float:
+        """The share of the variance that is explained when each point is left out in turn."""
+        process = self.processes[[int(self.weights.argmax())]]
+        errors = process.left_out_errors()[0, :, 0]
+        factor = np.linalg.inv(process.inverse_factor[0])
+        outputs = factor @ (factor.T @ process.weights[0, :, 0])
+        return float(1 - np.square(errors).mean() / (outputs.var() or np.nan))
+
+    def _student(self, probability: float) -> float:
+        """The signal's variance was estimated from the same points."""
+        from scipy.special import stdtrit
+
+        if self.count < 2:
+            return float(np.copysign(np.inf, probability - 0.5)) if probability != 0.5 else 0.0
+        return float(stdtrit(self.count - 1, probability)) * (1 + 1 / self.count)
+
+
+_NORMAL_975 = 1.959964
+
+
+def representative_rows(z: Floats, ranked: Ints) -> Ints:
+    """At most `MOST_POINTS` of the `ranked` rows: the best, then each the furthest from those."""
+    if len(ranked) <= MOST_POINTS:
+        return ranked
+    best, rest = ranked[: MOST_POINTS // 3], ranked[MOST_POINTS // 3 :]
+    rest = rest[:: 1 + len(rest) // 5000]
+    points, chosen = z[rest], []
+    distances = np.square(points - z[best[0]]).sum(axis=1)
+    for _ in range(MOST_POINTS - len(best)):
+        chosen.append(row := int(distances.argmax()))
+        distances = np.minimum(distances, np.square(points - points[row]).sum(axis=1))
+        distances[row] = -1
+    return np.concatenate([best, rest[chosen]])

@@ -1,0 +1,1 @@
+"""Fitting a model to data, where each result is a vector of residuals."""

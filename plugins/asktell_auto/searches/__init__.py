@@ -1,0 +1,1 @@
+"""The searches between which `auto` hands over."""

@@ -1,0 +1,140 @@
+"""CMA-ES in which a surrogate ranks most samples, as far as it has earned that trust.
+
+Trust is the rank correlation of its guesses with the latest results, as in Hansen's lq-CMA-ES
+(doi:10.1145/3321707.3321842). The surrogate here is a Gaussian process.
+"""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+import asktell
+from asktell_auto.knowledge import Context
+from asktell_auto.searches.base import Ending, Search
+from asktell_auto.surrogate import Surrogate
+from asktell_cmaes.evolution import Evolution
+from asktell_cmaes.gaussian import Gaussian
+from asktell_models.arrays import Floats, Ints
+from asktell_models.threads import single_threaded
+
+# All set by benchmark.
+_MOST_RESULTS = 160
+TUNING_PERIOD = 8
+_FULL_TRUST = 0.8
+_NO_TRUST = 0.2
+
+
+@attrs.define(eq=False, kw_only=True)
+class ScreenedEvolution(Search):
+    """It never waits: any `quota` of its results make a generation, however late some are."""
+
+    phase = "evolution"
+
+    evolution: Evolution
+    screens: bool
+    surrogate: Surrogate | None = None
+    frame: Gaussian | None = None
+    """The distribution in whose whitened coordinates the surrogate was fitted."""
+    trust: float = 0.0
+    pool: Floats | None = None
+    """Samples of this generation that are not handed out, the most promising first."""
+    arrived: list[tuple[Floats, asktell.Results]] = attrs.Factory(list)
+    unwatched: list[asktell.Results] = attrs.Factory(list)
+
+    @property
+    def quota(self) -> int:
+        """True results that a generation needs."""
+        size = self.evolution.population
+        if self.surrogate is None:
+            return size
+        doubt = (_FULL_TRUST - self.trust) / (_FULL_TRUST - _NO_TRUST)
+        fewest = max(1 + len(self.evolution.gaussian.mean) // 12, 0.1 * size)
+        return int(min(size, max(fewest, size * doubt)))
+
+    def wanted(self, now: Context) -> int:
+        return self.quota - sum(len(samples) for samples, _ in self.arrived)
+
+    def take(self, now: Context, count: int) -> Floats:
+        size = self.evolution.population
+        if self.pool is None or len(self.pool) < count:
+            screened = int(count * min(size / self.quota, 2))
+            self.pool = self.evolution.gaussian.sample(now.rng, max(size, screened))
+            if (guessed := self._guess(now, self.pool)) is not None:
+                self.pool = self.pool[guessed.order()]
+        taken, self.pool = self.pool[:count], self.pool[count:]
+        return taken
+
+    def give(self, now: Context, numbers: Ints, samples: Floats, results: asktell.Results) -> None:
+        if (came := ~results.missing).any():
+            self.arrived.append((samples[came], results[came]))
+        if self.wanted(now) <= 0:
+            self._advance(now)
+
+    def diagnostics(self) -> dict[str, float]:
+        sigma = float(self.evolution.gaussian.spread.max())
+        return {"sigma": sigma, "population": self.evolution.population, "trust": self.trust}
+
+    def _advance(self, now: Context) -> None:
+        samples = np.concatenate([samples for samples, _ in self.arrived])
+        results = asktell.Results.concatenate([results for _, results in self.arrived])
+        evolution, count, quota = self.evolution, len(samples), self.quota
+        self._watch(now, results)
+        if self.screens:
+            with single_threaded():
+                self._refit(now)
+        results = now.known.in_common_units(results)
+        if self.pool is not None and quota < evolution.population:
+            everyone = np.concatenate([samples, self.pool])
+            if (guessed := self._guess(now, everyone)) is not None:
+                # The surrogate places the evaluated points among the rest, not among each other.
+                guessed[results.order()] = guessed[guessed[:count].order()]
+                failed = np.flatnonzero(results.failed)
+                guessed[failed] = results[failed]
+                samples, results = everyone, guessed
+        if len(samples) > 1:
+            self._learn(now, samples, results, count)
+        # Many workers bring more results than were needed, which pay for further generations.
+        for _ in range(min(count // (2 * max(quota, self.quota)) - 1, 3)):
+            samples = evolution.gaussian.sample(now.rng, evolution.population)
+            if (guessed := self._guess(now, samples)) is not None:
+                self._learn(now, samples, guessed, count)
+        self.arrived, self.pool = [], None
+        self.ending = Ending.EVOLVED if evolution.ending else None
+
+    def _learn(self, now: Context, samples: Floats, results: asktell.Results, true: int) -> None:
+        gaussian = self.evolution.gaussian
+        sigma = gaussian.sigma
+        self.evolution.learn(now.problem, samples, results, np.ones(len(samples), dtype=bool))
+        # A surrogate's optimum stands still until results move it, which looks like convergence.
+        if gaussian.sigma < sigma:
+            gaussian.sigma = sigma * (gaussian.sigma / sigma) ** min(1, true / len(samples))
+
+    def _watch(self, now: Context, results: asktell.Results) -> None:
+        self.unwatched.append(results)
+        if 3 * sum(map(len, self.unwatched)) >= self.evolution.population:
+            self.evolution.watch(
+                now.problem, asktell.Results.concatenate(self.unwatched), now.known.rank
+            )
+            self.unwatched = []
+
+    def _refit(self, now: Context) -> None:
+        gaussian, n, recent = self.evolution.gaussian, now.problem.dimension, now.known.recent
+        recent = now.known.without_penalties(recent)
+        self.frame = attrs.evolve(gaussian, inverse_root=gaussian.inverse_root.copy())
+        self.surrogate = Surrogate.fit(
+            gaussian.whiten(now.problem.snap(recent.x)),
+            recent,
+            self.surrogate,
+            room=min(_MOST_RESULTS, (n + 1) * (n + 2) + 10),
+            tune=gaussian.updates % TUNING_PERIOD == 0,
+            checked=int(np.clip(self.evolution.population, 15, 40)),
+        )
+        if self.surrogate is not None:
+            self.trust += (self.surrogate.agreement - self.trust) / 2
+
+    def _guess(self, now: Context, samples: Floats) -> asktell.Results | None:
+        if self.surrogate is None or self.frame is None:
+            return None
+        points = now.problem.snap(samples.clip(-1.0, 1.0))
+        return now.known.in_common_units(self.surrogate.predict(self.frame.whiten(points)))

@@ -1,0 +1,93 @@
+"""The model-based search as a strategy."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+import asktell
+from asktell_bayes.context import Context
+from asktell_bayes.pareto_search import ParetoSearch
+from asktell_bayes.search import ModelSearch
+from asktell_models.arrays import Floats
+
+_MOST_DIMENSIONS = 1000
+
+
+@attrs.define(eq=False)
+class SteadyState(asktell.Strategy):
+    """The base of a strategy that has no generations: it takes each result as it comes."""
+
+    handles_integers = True
+    handles_objectives = True
+
+    seen: set[int] = attrs.field(init=False, factory=set)
+    """The keys of the open generation whose results were taken before it was complete."""
+
+    def propose(self, now: Context, count: int | None) -> Floats:
+        """`count` points, or as many as it would like."""
+        raise NotImplementedError
+
+    def observe(self, now: Context, results: asktell.Results) -> None:
+        raise NotImplementedError
+
+    def ask(self) -> Floats:
+        workers = self.run.workers
+        free = max(1, workers - len(self.run.pending)) if workers > 1 else None
+        return self.propose(self._context(), free)
+
+    def spare(self, count: int, so_far: asktell.Results) -> Floats:
+        self._take(so_far)
+        return self.propose(self._context(), count)
+
+    def tell(self, results: asktell.Results) -> None:
+        self._take(results)
+        self.seen.clear()
+
+    def adopt(self, results: asktell.Results) -> None:
+        with np.errstate(all="ignore"):  # values of any size may come
+            self.observe(self._context(), results)
+
+    def _take(self, results: asktell.Results) -> None:
+        new = ~results.missing
+        if self.seen:
+            new &= ~np.isin(results.key, list(self.seen))
+        if new.any():
+            self.seen.update(results.key[new].tolist())
+            self.adopt(results if new.all() else results[new])
+
+    def _context(self) -> Context:
+        run = self.run
+        return Context(
+            self.problem, self.rng, run.workers, run.asked, run.next_key, lambda: run.pending.x
+        )
+
+
+@attrs.define(eq=False)
+class Bayes(SteadyState):
+    """Bayesian optimization in a trust region. Every result informs every step."""
+
+    name = "bayes"
+
+    search: ModelSearch | ParetoSearch = attrs.field(init=False)
+
+    def start(self) -> None:
+        if self.problem.dimension > _MOST_DIMENSIONS:
+            raise asktell.InputError(
+                f"'bayes' is limited to {_MOST_DIMENSIONS:,} parameters. Use the default strategy."
+            )
+        self.search = (ParetoSearch if self.problem.objectives > 1 else ModelSearch).blank(
+            self.problem
+        )
+
+    def propose(self, now: Context, count: int | None) -> Floats:
+        if isinstance(self.search, ModelSearch) and self.search.has_converged(now):
+            self.search.restart()
+        with np.errstate(all="ignore"):
+            return self.search.propose(now, count or self.search.wanted(now))
+
+    def observe(self, now: Context, results: asktell.Results) -> None:
+        self.search.observe(now, results)
+
+    def diagnostics(self) -> dict[str, Any]:
+        return self.search.diagnostics()

@@ -1,0 +1,256 @@
+"""Finding the most promising point of a box, by random steps and by solving the model."""
+
+from __future__ import annotations
+
+import math
+
+import attrs
+import numpy as np
+
+import asktell
+from asktell_bayes.context import Context
+from asktell_bayes.local_model import LocalModel
+from asktell_models import sqp
+from asktell_models.arrays import Floats, Mask
+
+# All set by benchmark.
+FIRST_ROUND, LATER_ROUNDS = 160, 60
+REFINEMENTS = (0.3, 0.1)
+"""The size of the steps in each later round, as a share of the box."""
+SOLVES = ((0.0, 0.5), (1.0, 0.2))
+"""Standard deviations of optimism about the objective, and of margin on the constraints."""
+HEDGES = (
+    (1, 0, 0),
+    (1, 0, 1),
+    (1, 0, 2.5),
+    (0.3, 0, 0.5),
+    (0.3, 0, 2),
+    (0.1, 0, 1.5),
+    (1, 1, 0.5),
+    (1, -1, 1.5),
+)
+"""The share of the box, the optimism and the margin of each solution that a batch may take."""
+HEDGE_POOL = 60
+WORTHWHILE = 0.01
+HEDGED_SHARE = 0.5
+"""Of a batch. The rest is filled by believing the predicted mean of each point in turn."""
+SOLVER_STEPS, _SOLVER_TOLERANCE = 15, 1e-6
+_INSIDE_RULES = 1e-5
+_MOST_SOLVED_DIMENSIONS = 100
+_MOST_BELIEVED = 32
+"""A larger batch is made up with random steps from its first points."""
+
+
+@attrs.frozen(eq=False)
+class Box:
+    centre: Floats
+    half_widths: Floats
+
+    @property
+    def low(self) -> Floats:
+        return np.maximum(self.centre - self.half_widths, -1.0)
+
+    @property
+    def high(self) -> Floats:
+        return np.minimum(self.centre + self.half_widths, 1.0)
+
+
+def random_steps(
+    problem: asktell.Problem,
+    rng: np.random.Generator,
+    box: Box,
+    starts: Floats,
+    size: float | Floats = 1.0,
+) -> Floats:
+    """Each start with some coordinates changed, and those that are discrete by a whole value."""
+    count, n = starts.shape
+    changed = rng.random((count, n)) < rng.random((count, 1)) ** 1.5
+    changed[np.arange(count), rng.integers(n, size=count)] = True
+    sizes = size * 10 ** rng.uniform(-1.3, 0, (count, 1))
+    moves = rng.standard_normal((count, n)) * sizes * box.half_widths
+    points = np.clip(starts + moves, box.low, box.high)
+    if len(discrete := problem.discrete):
+        levels, old, new = (
+            problem.levels[discrete],
+            problem.level_of(starts),
+            problem.level_of(points),
+        )
+        unordered = problem.categories[discrete] > 0
+        upward = (moves[:, discrete] > 0) & (old < levels - 1) | (old == 0)
+        # Only some of those too small for a whole value are made one, or every step would be long.
+        forced = rng.random(old.shape) < 1.5 / changed[:, discrete].sum(axis=1, keepdims=True).clip(
+            1
+        )
+        other = (old + rng.integers(1, levels, old.shape)) % levels
+        stepped = np.where(unordered, other, old + 2 * upward - 1)
+        kept = np.where(unordered, old, new)
+        points[:, discrete] = problem.centre_of(np.where(forced & (kept == old), stepped, kept))
+    return allowed(problem, np.where(changed, points, starts))
+
+
+def allowed(problem: asktell.Problem, points: Floats) -> Floats:
+    """The candidates that the points stand for, drawn toward any linear rules."""
+    return problem.snap(problem.rules.project(points) if problem.rules else points)
+
+
+def choose(
+    now: Context, model: LocalModel, box: Box, out: Floats, known: Floats, count: int
+) -> Floats:
+    """`count` points to evaluate beside those that are `out`, and none of them `known`."""
+    problem, rng, points = now.problem, now.rng, out[:0]
+    if len(model.limits or ()) > 2:
+        model.drop_slack_limits(random_steps(problem, rng, box, np.tile(box.centre, (60, 1)), 3))
+    used = out[:0] if problem.noisy else problem.snap(np.concatenate([known, out]))
+    out = out[-_MOST_BELIEVED:]
+    if now.workers > 1 and (share := math.floor(count * HEDGED_SHARE + rng.random())):
+        points = _hedged_batch(problem, rng, model, box, out, used, share)
+    believed = np.concatenate([out, points])
+    while len(points) < min(count, _MOST_BELIEVED):
+        model.believe(believed)
+        point = _most_promising(problem, rng, model, box, np.concatenate([used, points]))
+        believed = rng.uniform(-1, 1, (1, problem.dimension)) if point is None else point[None]
+        points = np.concatenate([points, believed])
+    rest = points[rng.integers(len(points), size=count - len(points))]
+    return np.concatenate([points, random_steps(problem, rng, box, rest)])
+
+
+def _most_promising(
+    problem: asktell.Problem, rng: np.random.Generator, model: LocalModel, box: Box, used: Floats
+) -> Floats | None:
+    """The point with the best score that is not in `used`."""
+    points = random_steps(problem, rng, box, np.tile(box.centre, (FIRST_ROUND, 1)))
+    scores = model.scores(points)
+    starts = box.centre, points[scores.argmax()]
+    solved = [
+        point
+        for start, (optimism, margin) in zip(starts, SOLVES, strict=False)
+        for point in _solutions(problem, model, box, start, optimism, margin)
+    ]
+    if solved:
+        points = np.concatenate([points, solved])
+        scores = np.concatenate([scores, model.scores(np.array(solved))])
+    for size in REFINEMENTS:
+        leaders = points[np.argsort(-scores, kind="stable")[:4]]
+        near = random_steps(problem, rng, box, np.repeat(leaders, LATER_ROUNDS // 4, 0), size)
+        points, scores = (
+            np.concatenate([points, near]),
+            np.concatenate([scores, model.scores(near)]),
+        )
+    for row in np.argsort(-scores, kind="stable"):
+        if scores[row] > -np.inf and _is_new(points[row], used, box):
+            best: Floats = points[row]
+            return best
+    return None
+
+
+def _hedged_batch(
+    problem: asktell.Problem,
+    rng: np.random.Generator,
+    model: LocalModel,
+    box: Box,
+    out: Floats,
+    used: Floats,
+    count: int,
+) -> Floats:
+    """Up to `count` points whose best, with those that are `out`, is expected to gain the most.
+
+    This is the batch expected improvement, by Monte Carlo and greedily. It mixes bold points with
+    safe ones, where believing each point's mean would make every next one bolder.
+    """
+    solved = np.array(
+        [
+            point
+            for size, optimism, margin in HEDGES
+            for point in _solutions(
+                problem,
+                model,
+                Box(box.centre, box.half_widths * size),
+                box.centre,
+                optimism,
+                margin,
+            )
+        ]
+    ).reshape(-1, problem.dimension)
+    starts = np.concatenate([solved, box.centre[None]])
+    near = random_steps(problem, rng, box, np.repeat(starts, 20, axis=0), 0.3)
+    far = random_steps(problem, rng, box, np.tile(box.centre, (FIRST_ROUND, 1)))
+    points = np.concatenate([near, far])
+    points = np.concatenate([solved, points[np.argsort(-model.scores(points))[:HEDGE_POOL]]])
+    points = points[[_is_new(point, used, box) for point in points]]
+    points = points[problem.rules.met(points)] if problem.rules else points
+    gains = model.sampled_gains(np.concatenate([out, points]), rng)
+    secured, gains = gains[: len(out)].max(axis=0, initial=0), gains[len(out) :]
+    chosen: list[int] = []
+    while len(chosen) < min(count, len(points)):
+        added = (gains - secured).clip(0).sum(axis=1)
+        row = int(added.argmax())
+        if not (
+            added[row] > WORTHWHILE * secured.sum() and _is_new(points[row], points[chosen], box)
+        ):
+            break
+        chosen.append(row)
+        secured = np.maximum(secured, gains[row])
+    return points[chosen]
+
+
+def _is_new(point: Floats, used: Floats, box: Box) -> bool:
+    return not (np.abs(used - point) <= 1e-7 * box.half_widths).all(axis=1).any()
+
+
+def _solutions(
+    problem: asktell.Problem,
+    model: LocalModel,
+    box: Box,
+    start: Floats,
+    optimism: float,
+    margin: float,
+) -> list[Floats]:
+    """Integers are first solved for as real numbers, then rounded, and the rest solved again."""
+    numbers, reals = problem.categories == 0, problem.levels == 0
+    if not 0 < np.count_nonzero(numbers) <= _MOST_SOLVED_DIMENSIONS:
+        return []
+    points = [
+        allowed(problem, _solve(problem, model, box, start, numbers, optimism, margin)[None])[0]
+    ]
+    if reals.any() and (numbers != reals).any():
+        again = _solve(problem, model, box, points[0], reals, optimism, margin)
+        points.append(allowed(problem, again[None])[0])
+    return points
+
+
+def _solve(
+    problem: asktell.Problem,
+    model: LocalModel,
+    box: Box,
+    start: Floats,
+    free: Mask,
+    optimism: float,
+    margin: float,
+) -> Floats:
+    """Minimise the model's lower confidence bound within its limits, over the `free` coordinates."""
+    features, widths, rules = model.features, box.half_widths[free], problem.rules
+    origin, columns = features(start[None])[0], np.flatnonzero(free[features.numeric])
+    stride, point = widths / features.unit[free], start.copy()
+
+    def linearise(step: Floats) -> tuple[Floats, Floats]:
+        z = origin.copy()
+        z[columns] += stride * step
+        values, gradients = model.linearise(z, optimism, margin)
+        gradients = gradients[:, columns] * stride
+        if rules is None:
+            return values, gradients
+        point[free] = start[free] + widths * step
+        margins, slopes = rules.linearise(point, np.flatnonzero(free))
+        slopes = slopes * widths
+        margins += _INSIDE_RULES * np.linalg.norm(slopes, axis=1) * ~rules.equalities
+        return np.r_[values, margins], np.vstack([gradients, slopes])
+
+    equalities = (
+        None if rules is None else np.r_[np.zeros(len(model.limits or ()), bool), rules.equalities]
+    )
+    low, high = ((edge - start)[free] / widths for edge in (box.low, box.high))
+    step = sqp.solve(
+        linearise, low, high, equalities, steps=SOLVER_STEPS, tolerance=_SOLVER_TOLERANCE
+    )
+    point[free] = (start[free] + widths * step).clip(-1, 1)
+    return point

@@ -1,0 +1,28 @@
+"""The first points of a search, before there is anything to model."""
+
+import numpy as np
+
+from asktell_bayes.context import Context
+from asktell_models.arrays import Floats
+from asktell_models.design import latin_hypercube
+
+# All set by benchmark.
+_BEYOND_DIMENSION, _LARGEST = 3, 12
+_X0_WIDTH = 0.5
+"""Half the width of the box around `x0`."""
+
+
+def design_size(dimension: int) -> int:
+    return min(dimension + _BEYOND_DIMENSION, _LARGEST)
+
+
+def initial_design(now: Context, size: int, *, near_x0: bool) -> Floats:
+    """A Latin hypercube of about that size, which keeps every worker busy."""
+    problem, workers = now.problem, now.workers
+    size = max(workers, size // workers * workers) if size > 0 else 0
+    design = latin_hypercube(now.rng, size, problem.dimension)
+    if problem.x0 is None or not near_x0:
+        return now.around_start(design)
+    middle = problem.x0.clip(_X0_WIDTH - 1, 1 - _X0_WIDTH)
+    near = np.where(problem.categories, design, middle + _X0_WIDTH * design)
+    return np.where(now.scale_at(problem.x0) < 1, now.around_start(_X0_WIDTH * design), near)

@@ -1,0 +1,205 @@
+"""Gaussian processes of the objectives, the constraints and failure, around one point."""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+import asktell
+from asktell_bayes.goals import Goal
+from asktell_models import gaussian_process, warping
+from asktell_models.acquisition import log_probability_below_zero
+from asktell_models.arrays import Floats, Mask
+from asktell_models.features import Features
+from asktell_models.gaussian_process import Fit, GaussianProcess
+from asktell_models.hyperparameters import Hyperparameters
+
+# All set by benchmark.
+POINTS_PER_DIMENSION = 8
+FEWEST_POINTS, MOST_POINTS = 40, 150
+STEPS = 6
+"""Of L-BFGS, each time that the hyperparameters are tuned."""
+OBJECTIVE_PERIOD, CONSTRAINT_PERIOD = 2, 5
+"""They are tuned every this many fits, and more often while there are few results."""
+MOST_COUPLED = 12
+"""Up to this many numeric parameters, an objective's model learns how they are coupled."""
+SLACK = 0.3
+"""A constraint is not modelled if nearby results meet it by this share of their range."""
+_TYPICAL_DISTANCE = 0.8
+"""That of a coordinate of a random point of the cube from another's, for which the prior is set."""
+_LARGEST = 1e100
+_DRAWS = 256
+
+
+@attrs.define(eq=False)
+class Tuning:
+    """The hyperparameters and the warp that each model last had, from which its next fit starts."""
+
+    settings: dict[str, Hyperparameters] = attrs.Factory(dict)
+    warps: dict[str, int] = attrs.Factory(dict)
+    fits: int = 0
+
+
+@attrs.define(eq=False)
+class LocalModel:
+    problem: asktell.Problem
+    features: Features
+    goal: Goal
+    limits: GaussianProcess | None
+    """Of everything that must stay below 0."""
+
+    def scores(self, x: Floats) -> Floats:
+        """The logarithm of the expected gain times the probability of feasibility."""
+        z = self.features(x)
+        scores = self.goal.log_gains(z)
+        if self.limits:
+            scores += log_probability_below_zero(*self.limits.predict(z)).sum(axis=0)
+        scores, rules = np.nan_to_num(scores, nan=-1e300), self.problem.rules
+        return scores if rules is None else np.where(rules.met(x), scores, -np.inf)
+
+    def sampled_gains(self, x: Floats, rng: np.random.Generator) -> Floats:
+        """What each point gains, in joint draws from the models."""
+        z = self.features(x)
+        gains = self.goal.sampled_gains(z, rng, _DRAWS)
+        if self.limits:
+            gains *= (self.limits.sample(z, rng, gains.shape[1]) <= 0).all(axis=0)
+        return np.nan_to_num(gains)
+
+    def likely_feasible(self, x: Floats) -> Mask:
+        if not self.limits:
+            return np.ones(len(x), dtype=bool)
+        return np.asarray((self.limits.means(self.features(x))[..., 0] <= 0).all(axis=0))
+
+    def believe(self, x: Floats) -> None:
+        """Take points that are out for evaluated, so that the next one goes elsewhere."""
+        if len(x):
+            self.goal.believe(self.features(x), self.likely_feasible(x))
+            self.limits = self.limits.believing(self.features(x)) if self.limits else None
+
+    def linearise(self, z: Floats, optimism: float, margin: float) -> tuple[Floats, Floats]:
+        """The goal and then the limits, with their gradients, each moved by so many deviations."""
+        value, gradient = self.goal.linearise(z, optimism)
+        if not self.limits:
+            return np.array([value]), gradient[None]
+        mean, slope, deviation, rise = self.limits.linearise(z)
+        values = np.concatenate([[value], mean[:, 0] + margin * deviation])
+        return values, np.concatenate([gradient[None], slope[:, 0] + margin * rise])
+
+    def drop_slack_limits(self, x: Floats) -> None:
+        """Forget the constraints that all these points surely meet."""
+        if self.limits:
+            mean, deviation = self.limits.predict(self.features(x))
+            self.limits = self.limits[np.flatnonzero((mean + 3 * deviation > 0).any(axis=1))]
+
+
+def limits_of(results: asktell.Results) -> Floats:
+    """The constraints of each result, also of a failure that came with them."""
+    failed = results.failed_constraints
+    if failed.shape[1] > results.constraints.shape[1]:
+        return failed
+    return np.fmin(results.constraints, failed)
+
+
+def incumbent_of(results: asktell.Results) -> int:
+    """The best row. While none is feasible, each limit counts in proportion to its own size."""
+    best = results.best_row()
+    if results.violation[best] == 0:
+        return best
+    limits = limits_of(results)
+    known = np.flatnonzero(~np.isnan(limits).any(axis=1) & (limits > 0).any(axis=1))
+    if not len(known):
+        return best
+    sizes = np.median(np.abs(limits[known]).clip(None, _LARGEST), axis=0) + 1 / _LARGEST
+    return int(known[(limits[known].clip(0, _LARGEST) / sizes).sum(axis=1).argmin()])
+
+
+def can_be_modelled(results: asktell.Results) -> bool:
+    return bool(np.count_nonzero(results.succeeded | (limits_of(results) > 0).any(axis=1)) > 1)
+
+
+class Neighbourhood:
+    """The results nearest to a point, and the models of them."""
+
+    def __init__(
+        self,
+        problem: asktell.Problem,
+        results: asktell.Results,
+        centre: Floats,
+        scale: Floats,
+        tuning: Tuning,
+        *,
+        in_batches: bool,
+    ) -> None:
+        """`scale` is the size of a sensible step in each coordinate."""
+        features = Features(problem.categories, centre, scale)
+        room = int(np.clip(POINTS_PER_DIMENSION * problem.dimension, FEWEST_POINTS, MOST_POINTS))
+        if len(results) > (room := MOST_POINTS if problem.noisy else room):
+            z = features(results.x)
+            if problem.objectives == 1 and (last := tuning.settings.get("objective 0")):
+                z = z @ last.metric(features.groups)[0]
+            nearest = np.argsort(np.square(z).sum(axis=1), kind="stable")[:room]
+            results = results[np.sort(nearest)]
+        steps = ((results.x - centre) / scale)[:, features.numeric]
+        unit = float(np.sqrt(np.square(steps).mean())) / _TYPICAL_DISTANCE if steps.any() else 1.0
+        self.features = Features(problem.categories, centre, scale * (unit or 1.0))
+        self.results, self._z = results, self.features(results.x)
+        self._problem, self._tuning, self._in_batches = problem, tuning, in_batches
+        tuning.fits += 1
+
+    def fit_objective(self, index: int = 0) -> Fit:
+        known, numeric = self.results.succeeded, len(self.features.numeric)
+        y = self.results.values[known, index].clip(-_LARGEST, _LARGEST)
+        if not len(y):
+            known, y = np.arange(len(known)) == 0, np.zeros(1)
+        warps = warping.objective_warps(y, self._problem.noisy)
+        coupled = numeric if 1 < numeric <= MOST_COUPLED else 0
+        is_due = self._is_due(index, OBJECTIVE_PERIOD * self._problem.objectives)
+        return self._fit(f"objective {index}", y, known, warps, is_due, coupled=coupled)
+
+    def fit_limits(self) -> GaussianProcess | None:
+        results, limits = self.results, limits_of(self.results)
+        nearest = np.argsort(np.square(self._z).sum(axis=1))[: 10 + 2 * self._problem.dimension]
+        highest, lowest = np.fmax.reduce(limits[nearest]), np.fmin.reduce(limits[nearest])
+        fits = []
+        for j in np.flatnonzero(~(highest + SLACK * (highest - lowest) <= 0)).tolist():
+            if (known := ~np.isnan(limits[:, j])).any():
+                y = limits[known, j].clip(-_LARGEST, _LARGEST)
+                warps, is_due = warping.constraint_warps(y), self._is_due(j, CONSTRAINT_PERIOD)
+                fits.append(self._fit(f"constraint {j}", y, known, warps, is_due))
+        # A failure beyond a limit needs no other explanation.
+        if (unexplained := results.failed & ~(limits > 0).any(axis=1)).any():
+            known, is_due = unexplained | results.succeeded, self._is_due(0, CONSTRAINT_PERIOD)
+            y, plain = 2.0 * unexplained[known] - 1, [warping.Warp(warping.Shape.LINEAR, 0.0, 1.0)]
+            fits.append(self._fit("failure", y, known, plain, is_due, noisy=True))
+        return GaussianProcess.stack([fit.process for fit in fits]) if fits else None
+
+    def _is_due(self, offset: int, period: int) -> bool:
+        period = min(period, 1 + len(self._z) // 15)
+        return self._in_batches or (offset + self._tuning.fits) % period == 0
+
+    def _fit(
+        self,
+        name: str,
+        y: Floats,
+        known: Mask,
+        warps: list[warping.Warp],
+        is_due: bool,
+        *,
+        coupled: int = 0,
+        noisy: bool = False,
+    ) -> Fit:
+        """Points with no value are believed, so that their uncertainty does not lure the search."""
+        tuning = self._tuning
+        is_due |= tuning.warps.get(name, len(warps)) >= len(warps)
+        found = gaussian_process.fit(
+            self._z[known],
+            self.features.groups,
+            y,
+            warps if is_due else [warps[tuning.warps[name]]],
+            noisy=noisy or self._problem.noisy,
+            start=tuning.settings.get(name),
+            steps=STEPS * is_due,
+            coupled=coupled,
+        )
+        tuning.settings[name], tuning.warps[name] = found.settings, warps.index(found.warp)
+        return attrs.evolve(found, process=found.process.believing(self._z[~known]))
