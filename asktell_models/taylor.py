@@ -19,7 +19,7 @@ from asktell_models.arrays import Floats
 # All set by benchmark.
 SLOPE_SD = 30.0
 """Of the prior, as a multiple of the typical slope. It keeps unexplored directions finite."""
-ROUGHNESS = 0.03
+ROUGHNESS = 0.08
 """The share of the higher terms that no other result can predict."""
 BLOW_UP = 0.3
 """A change is trusted no closer than this share of it, times the square of the reach."""
@@ -168,5 +168,4 @@ def compressed(vectors: Floats) -> Floats:
         return vectors
     from scipy.linalg import qr
 
-    triangle: Floats = qr(vectors.T, mode="r", check_finite=False)[0][: len(vectors)].T
-    return triangle
+    return qr(vectors.T, mode="r", check_finite=False)[0][: len(vectors)].T.astype(float)

@@ -53,8 +53,10 @@ def scores_of(runs: Runs) -> dict[str, float]:
     }
 
 
-def print_scores(label: str, names: list[str], tracks: tuple[str, ...], seeds: int) -> None:
-    solvers = dict.fromkeys(_OURS, tracks) | PEER_TRACKS
+def print_scores(
+    label: str, names: list[str], tracks: tuple[str, ...], seeds: int, ours: tuple[str, ...] = _OURS
+) -> None:
+    solvers = dict.fromkeys(ours, tracks) | PEER_TRACKS
     scores = {
         solver: {t: scores_of(runs_of(solver, t, names, seeds)) for t in tracks if t in own}
         for solver, own in solvers.items()

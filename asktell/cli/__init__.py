@@ -12,10 +12,14 @@ from asktell.errors import AskTellError, AskTellWarning, suggestion
 
 _COMMANDS = (
     "init",
+    "try",
     "run",
     "ask",
     "tell",
     "release",
+    "withdraw",
+    "retry",
+    "update",
     "status",
     "export",
     "report",

@@ -5,11 +5,15 @@ from __future__ import annotations
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from asktell.errors import InputError
 from asktell.sheets import writing
+
+if TYPE_CHECKING:
+    from asktell.loop.optimizer import Optimizer
 
 _DATA_SUFFIXES = ("json", "jsonl", "tsv", "xls", "xlsm", "ods", "parquet")
 
@@ -65,5 +69,11 @@ def show(message: object, *, err: bool = False) -> None:
     click.echo(str(message).encode(encoding, "backslashreplace").decode(encoding), err=err)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
+def begun_study(path: Path) -> Optimizer:
+    from asktell.loop.optimizer import optimizer_for
+    from asktell.project.reader import read_project
+
+    project = read_project(path)
+    if not project.study_path.exists():
+        raise InputError(f"No candidate was asked yet: {project.study_path} does not exist.")
+    return optimizer_for(project.request, project.study_path)

@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 from asktell.cli import _common
+from asktell.errors import counted
 from asktell.loop.batch import Batch
 from asktell.loop.optimizer import optimizer_for
 from asktell.project.columns import own_columns
@@ -45,25 +46,38 @@ def command(
         raise click.UsageError("--pending asks for nothing new, so leave out -n and --lease.")
     form = _common.format_for(form, output, _FORMATS)
     project = read_project(study)
+    if pending:
+        _common.deliver(_render(project, _pending(project), form, output), output)
+        return
     optimizer = optimizer_for(project.request, project.study_path)
-    batch = optimizer.pending if pending else optimizer.ask(count, detach=True, lease=lease)
+    batch = optimizer.ask(count, detach=True, lease=lease)
     try:
         _common.deliver(_render(project, batch, form, output), output)
     except BaseException:
         optimizer.release()  # nobody has seen them
         raise
-    if not pending and count != 0 and len(batch) < (count or 1):
-        left = (
-            f"Only {_common.counted(len(batch), 'candidate')} left" if batch else "Nothing is left"
-        )
+    if count != 0 and len(batch) < (count or 1):
+        left = f"Only {counted(len(batch), 'candidate')} left" if batch else "Nothing is left"
         click.echo(f"{left} to ask (stop reason: {optimizer.stop_reason}).", err=True)
         if not batch and (out := len(optimizer.pending)):
             click.echo(f"{out} still pending, which `ask --pending` prints again.", err=True)
 
 
+def _pending(project: Project) -> Batch:
+    """Without writing to the study file."""
+    from asktell.project.results import stored_study
+    from asktell.storage.reopening import refuse_other_problem
+
+    if (study := stored_study(project)) is None:
+        return Batch([], [])
+    refuse_other_problem(project.study_path, study.ledger.settings, project.request)
+    ids, space = sorted(study.ledger.pending.out), study.ledger.settings.space
+    return Batch(ids, space.present(study.ledger.pending.codes_of(ids, len(space))))
+
+
 def _render(project: Project, batch: Batch, form: str, output: Path | None) -> bytes:
     candidates = [
-        (id_, {name: x[name] for name in project.parameters})
+        (id_, {name: x[name] for name in project.parameters if name in x})
         for id_, x in zip(batch.ids, batch, strict=True)
     ]
     if form == "json":
@@ -71,5 +85,5 @@ def _render(project: Project, batch: Batch, form: str, output: Path | None) -> b
         return ("[" + ",\n ".join(items) + "]\n").encode()
     names, blanks = [*project.parameters, *project.outputs], [None] * len(project.outputs)
     rows: list[list[object]] = [[own_columns(names)["id"], *names]]
-    rows += [[id_, *x.values(), *blanks] for id_, x in candidates]
+    rows += [[id_, *map(x.get, project.parameters), *blanks] for id_, x in candidates]
     return _common.table_as(form, rows, output)

@@ -1,4 +1,4 @@
-"""`asktell export`: every result, as a table or as JSON Lines."""
+"""`asktell export`: results, as a table or as JSON Lines."""
 
 from __future__ import annotations
 
@@ -9,10 +9,13 @@ from typing import Any
 import click
 
 from asktell.cli import _common
+from asktell.expressions.parsing import Expression
+from asktell.loop.advice import front_of
 from asktell.project.columns import own_columns
 from asktell.project.goals import Goals
+from asktell.project.parameters_table import Variables
 from asktell.project.reader import read_project
-from asktell.project.results import Result, results_of, stored_study
+from asktell.project.results import Result, results_of, revisions_of, stored_study
 
 _FORMATS = ("csv", "jsonl", "xlsx")
 
@@ -26,52 +29,80 @@ _FORMATS = ("csv", "jsonl", "xlsx")
 @click.option(
     "--no-ids", is_flag=True, help="Leave the ids out, to tell the rows to another study."
 )
-def command(study: Path, form: str | None, output: Path | None, no_ids: bool) -> None:
+@click.option("--front", is_flag=True, help="Only the front of a study with several objectives.")
+@click.option("--revisions", is_flag=True, help="What corrected and withdrawn results were.")
+def command(
+    study: Path, form: str | None, output: Path | None, no_ids: bool, front: bool, revisions: bool
+) -> None:
     """Print every result, in order of id."""
+    if front and revisions:
+        raise click.UsageError("Give --front or --revisions, not both.")
     form = _common.format_for(form, output, _FORMATS)
     project = read_project(study)
-    parameters, goals, results = list(project.parameters), project.goals, []
+    parameters, goals, results = list(project.parameters), project.goals, list[Result]()
     # As the study file has them, since this is how results leave a study whose TOML has changed.
     if (stored := stored_study(project)) is not None:
-        parameters = stored.ledger.settings.space.names
-        goals = (
-            Goals.from_stored(stored.ledger.settings.outputs)
-            if stored.ledger.settings.outputs
-            else goals
-        )
-        results = results_of(stored, goals)
+        settings = stored.ledger.settings
+        parameters = settings.space.names
+        goals = Goals.of(settings) if settings.outputs or settings.objectives else goals
+        results = (revisions_of if revisions else results_of)(stored, goals)
+        if front:
+            by_id = {result.id: result for result in results}
+            results = [by_id[each.id] for each in front_of(stored.ledger)]
+    derived = {name: each for name, each in project.derived.items() if name not in parameters}
     if form == "jsonl":
-        data = "".join(json.dumps(_record(result, no_ids)) + "\n" for result in results).encode()
+        data = "".join(json.dumps(_record(r, derived, no_ids)) + "\n" for r in results).encode()
     else:
-        data = _common.table_as(form, _table(parameters, goals, results, no_ids), output)
+        table = _table(parameters, derived, goals, results, no_ids, revisions)
+        data = _common.table_as(form, table, output)
     _common.deliver(data, output)
 
 
-def _record(result: Result, no_ids: bool) -> dict[str, Any]:
+def _derived_values(result: Result, derived: dict[str, Expression]) -> dict[str, Any]:
+    variables = Variables(result.parameters, derived)
+    return {name: variables.or_none(name) for name in derived}
+
+
+def _record(result: Result, derived: dict[str, Expression], no_ids: bool) -> dict[str, Any]:
     record = result.to_json() | {"failed": result.failed, "added": result.added}
     record["error"] = result.info.get("error") if result.failed else None
     record["info"] = {k: v for k, v in result.info.items() if k not in ("outputs", "error")}
+    if derived:
+        record["derived"] = _derived_values(result, derived)
+    if result.revision:
+        record["revision"] = result.revision
     if no_ids:
         del record["id"]
     return record
 
 
 def _table(
-    parameters: list[str], goals: Goals, results: list[Result], no_ids: bool
+    parameters: list[str],
+    derived: dict[str, Expression],
+    goals: Goals,
+    results: list[Result],
+    no_ids: bool,
+    revisions: bool,
 ) -> list[list[object]]:
     outputs = list(dict.fromkeys([*goals.names, *(name for r in results for name in r.outputs)]))
-    own = own_columns([*parameters, *outputs])
-    verdicts = [own[word] for word in ("status", "feasible", "added", "error")]
-    rows: list[list[object]] = [[own["id"], *parameters, *outputs, *verdicts]]
+    own = own_columns(taken := [*parameters, *derived, *outputs])
+    verdicts = [
+        own[word] for word in ("status", "feasible", "added", "error", *["revision"] * revisions)
+    ]
+    notes = list(dict.fromkeys(n for r in results for n in r.notes if n not in (*taken, *verdicts)))
+    rows: list[list[object]] = [[own["id"], *taken, *verdicts, *notes]]
     rows += [
         [
             None if no_ids else result.id,
-            *result.parameters.values(),
+            *map(result.parameters.get, parameters),
+            *_derived_values(result, derived).values(),
             *map(result.outputs.get, outputs),
             "failed" if result.failed else "ok",
             result.feasible,
             result.added,
             str(result.info.get("error", "")) if result.failed else None,
+            *[result.revision] * revisions,
+            *map(result.notes.get, notes),
         ]
         for result in results
     ]

@@ -7,9 +7,8 @@ from pathlib import Path
 import click
 
 from asktell.cli import _common
-from asktell.errors import InputError
-from asktell.project.reader import read_project
-from asktell.storage.study_file import StudyFile
+from asktell.errors import counted
+from asktell.loop.optimizer import writing
 
 
 @click.command("release")
@@ -19,12 +18,9 @@ from asktell.storage.study_file import StudyFile
 )
 def command(study: Path, ids: tuple[int, ...]) -> None:
     """Have unanswered candidates asked again, at no cost in budget."""
-    project = read_project(study)
-    if not project.study_path.exists():
-        raise InputError(f"No candidate was asked yet: {project.study_path} does not exist.")
-    with StudyFile.open(project.study_path, project.request).writing() as opened:
+    with writing(_common.begun_study(study)) as opened:
         ledger = opened.ledger
         before = len(ledger.pending.out)
         ledger.release(list(ids or ledger.pending.out))
         released = before - len(ledger.pending.out)
-    click.echo(f"Released {_common.counted(released, 'candidate')}.", err=True)
+    click.echo(f"Released {counted(released, 'candidate')}.", err=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import shutil
 import signal
 from pathlib import Path
 
@@ -11,17 +12,20 @@ import click
 
 from asktell.cli import _common
 from asktell.errors import InputError
-from asktell.loop.optimizer import optimizer_for
+from asktell.loop.optimizer import Optimizer, optimizer_for
 from asktell.parallel.driver import Driver
+from asktell.parallel.evaluators import Evaluator
 from asktell.parallel.interrupts import Interrupts
 from asktell.parallel.minimizing import GIVE_UP_AFTER
 from asktell.parallel.progress import Progress
 from asktell.parallel.result import EvaluationError
 from asktell.project.reader import Project, read_project
-from asktell.project.results import Status, status_of
+from asktell.project.simulator_table import Simulator
+from asktell.project.status import Status, status_of
 from asktell.simulator.folders import Folders
 from asktell.simulator.plan import Plan
 from asktell.simulator.runner import Runner
+from asktell.space.cube import Cube
 
 _SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
@@ -33,32 +37,42 @@ _SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasat
 def command(study: Path, workers: int | None, check: bool) -> None:
     """Run the simulator until the study is done. Run it again to resume."""
     project = read_project(study)
-    if project.simulator is None:
-        raise InputError(
-            f"{study} has no [simulator] table to say what to run. Add one with a command, or "
-            "work by hand with `asktell ask` and `asktell tell`."
-        )
-    simulator = attrs.evolve(project.simulator, workers=workers or project.simulator.workers)
+    simulator = project.runnable()
+    simulator = attrs.evolve(simulator, workers=workers or simulator.workers)
     plan = Plan(project, simulator)
-    if status_of(project).budget is None and project.request.target is None:
+    request = attrs.evolve(project.request, printed=plan.printed)
+    ends = status_of(project).budget, request.target, request.patience, project.max_seconds
+    if all(end is None for end in ends):
         raise InputError(f"{study}: study.budget: it is missing, so the run would never end.")
+    if simulator.slurm is not None and not (shutil.which("sbatch") and shutil.which("squeue")):
+        raise simulator.table.error(
+            "slurm", "sbatch and squeue were not found. Run this on the cluster."
+        )
     if check:
+        Cube(request.space, request.require or (), plan.printed).check_rules()
         _common.show(f"No mistakes found in {study}.", err=True)
         return
-    optimizer = optimizer_for(project.request, project.study_path)
+    optimizer = optimizer_for(request, project.study_path)
     folders = Folders(study.with_suffix(".runs"), simulator.keep, optimizer)
+    folders.clear_abandoned()
+    evaluator = _evaluator(project, simulator, plan, folders, optimizer)
     try:
         with Progress(optimizer, every_result=True) as progress:
-            Driver(
+            progress.describe = evaluator.describe
+            driver = Driver(
                 optimizer,
-                Runner(simulator, plan, project.goals, folders),
+                evaluator,
                 simulator.give_up_after or GIVE_UP_AFTER,
                 in_rounds=simulator.reproducible,
                 observers=[folders.tidy, progress.show],
-            ).run(Interrupts(_SIGNALS))
+                on_start=progress.begin,
+                on_probe=folders.forget,
+                max_seconds=project.max_seconds,
+            )
+            driver.run(Interrupts(_SIGNALS))
     except KeyboardInterrupt as interrupt:
         with contextlib.suppress(OSError):  # the terminal may be gone
-            _conclude(status_of(project), folders)
+            _conclude(status_of(project), folders, evaluator)
             _common.show("Interrupted. Run the same command to resume.", err=True)
         raise SystemExit(128 + getattr(interrupt, "number", signal.SIGINT)) from None
     except EvaluationError as error:
@@ -67,31 +81,49 @@ def command(study: Path, workers: int | None, check: bool) -> None:
         if _has_only_failures(status):
             error.args = (f"{error}\n{_how_to_start_afresh(project)}",)
         raise
-    status = status_of(project)
-    if _has_only_failures(status):
+    status = attrs.evolve(
+        status_of(project), stop_reason=driver.stop_reason or optimizer.stop_reason
+    )
+    if _has_only_failures(status) and status.stop_reason not in ("time", "stalled"):
         _say_where(status, folders)
         raise EvaluationError(
             "Nothing is left to run, and every evaluation has failed. "
             + _how_to_start_afresh(project)
         )
-    _conclude(status, folders)
+    _conclude(status, folders, evaluator)
+
+
+def _evaluator(
+    project: Project, simulator: Simulator, plan: Plan, folders: Folders, optimizer: Optimizer
+) -> Evaluator:
+    if simulator.slurm is None:
+        return Runner(project, simulator, plan, folders)
+    from asktell.simulator.slurm.evaluator import SlurmEvaluator
+
+    return SlurmEvaluator(project, simulator, plan, folders, optimizer)
 
 
 def _has_only_failures(status: Status) -> bool:
-    return bool(status.results) and status.best is None and not status.pending
+    return bool(status.results) and not status.has_success and not status.pending
 
 
 def _how_to_start_afresh(project: Project) -> str:
     return (
         "Failures count against the budget and steer the search. If the set-up was at fault and "
-        f"not the designs, put it right and delete {project.study_path}, which holds only failures."
+        f"not the designs, put it right and use `asktell retry`, or delete {project.study_path}, "
+        "which holds only failures."
     )
 
 
-def _conclude(status: Status, folders: Folders) -> None:
+def _conclude(status: Status, folders: Folders, evaluator: Evaluator) -> None:
     _common.show(status)
     _say_where(status, folders)
-    if status.pending:
+    if jobs := " ".join(getattr(evaluator, "job_numbers", ())):
+        _common.show(
+            f"The Slurm jobs {jobs} go on, and the next run collects them. To end them: scancel {jobs}",
+            err=True,
+        )
+    elif status.pending:
         _common.show(
             "The pending candidates were asked elsewhere. If they will never be answered, use "
             "`asktell release` and run again.",
@@ -100,8 +132,11 @@ def _conclude(status: Status, folders: Folders) -> None:
 
 
 def _say_where(status: Status, folders: Folders) -> None:
-    if best := folders.best():
-        _common.show(f"The best evaluation's files are in {best}", err=True)
+    if leaders := folders.leaders():
+        whose, place = (
+            ("front's", folders.root) if status.front else ("best evaluation's", *leaders)[:2]
+        )
+        _common.show(f"The {whose} files are in {place}", err=True)
     failed = [str(f) for r in status.results if r.failed and (f := folders.of(r.info))]
     if failed:
         more = f" and {len(failed) - 3} more beside them" if len(failed) > 3 else ""

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import glob
 import sys
 from pathlib import Path
 
+import attrs
 import click
 
 from asktell.cli import _common
-from asktell.errors import InputError, brief, suggestion
+from asktell.errors import InputError, brief, counted, suggestion
 from asktell.project.entries import Entry, ResultSheet, means_failure
 from asktell.project.reader import Project, read_project
+from asktell.project.sorting import Mode
 from asktell.project.telling import Receipt, record
 from asktell.sheets import text
 from asktell.sheets.numbers import Number, typed_number
@@ -36,6 +39,13 @@ _MARKS = {"point": ".", "comma": ","}
     "--decimal", type=click.Choice(list(_MARKS)), help="The sheet's decimal mark, if ambiguous."
 )
 @click.option("--sheet", "tab", metavar="NAME", help="Which sheet of a workbook to read.")
+@click.option("--actual", is_flag=True, help="The sheet has the settings that were really run.")
+@click.option("--correct", is_flag=True, help="Replace recorded results that differ.")
+@click.option(
+    "--simulated",
+    type=click.Path(exists=True, path_type=Path),
+    help="In a fit: the simulated curve's file, or the folder that has it.",
+)
 def command(
     study: Path,
     results: Path | None,
@@ -46,30 +56,51 @@ def command(
     reason: str | None,
     decimal: str | None,
     tab: str | None,
+    actual: bool,
+    correct: bool,
+    simulated: Path | None,
 ) -> None:
     """Record results from a CSV or .xlsx file, or for one --id.
 
     A blank result stays pending, and "failed" records a failure. Rows with parameters and no id
     are added as earlier results. RESULTS may be - for standard input.
     """
-    has_numbers = value is not None or bool(named)
+    has_numbers = value is not None or bool(named) or simulated is not None
     if results is not None and id_ is None and not (has_numbers or failed or reason):
-        receipt = _tell_sheet(read_project(study), results, _MARKS.get(decimal or ""), tab)
-    elif results is None and id_ is not None and has_numbers != failed:
+        mode = Mode(actual=actual, correct=correct)
+        receipt = _tell_sheet(read_project(study), results, _MARKS.get(decimal or ""), tab, mode)
+    elif actual:
+        raise click.UsageError("--actual goes with a sheet that has the settings.")
+    elif (
+        results is None
+        and id_ is not None
+        and (has_numbers != failed or (failed and value is None))
+    ):
         project = read_project(study)
-        receipt = record(project, [_entry(project, id_, value, named, reason)])
+        entry = _entry(
+            project, id_, value, named, (reason or "marked as failed") if failed else None, reason
+        )
+        if project.matches and not entry.error:
+            entry = _with_curve(project, entry, simulated)
+        receipt = record(project, [entry], Mode(correct=correct))
     else:
         raise click.UsageError(
             "Give a file of results, or --id with --value, or --id with --failed."
         )
-    parts = [f"Recorded {_common.counted(receipt.told + receipt.added, 'result')}"]
+    parts = [f"Recorded {counted(receipt.told + receipt.added, 'result')}"]
     counts = {"added": receipt.added, "failed": receipt.failed, "known already": receipt.known}
+    for note in receipt.notes:
+        _common.show(note, err=True)
+    if receipt.corrected:
+        parts.append(f"and corrected {receipt.corrected}")
     if details := [f"{count} {what}" for what, count in counts.items() if count]:
         parts.append(f"({', '.join(details)})")
     click.echo(f"{' '.join(parts)}. {receipt.pending} pending.", err=True)
 
 
-def _tell_sheet(project: Project, path: Path, mark: str | None, tab: str | None) -> Receipt:
+def _tell_sheet(
+    project: Project, path: Path, mark: str | None, tab: str | None, mode: Mode
+) -> Receipt:
     is_piped = str(path) == "-"
     data = (
         sys.stdin.buffer.read(_LIMIT + 1) if is_piped else text.read_bytes(path, _LIMIT, _TOO_LARGE)
@@ -78,8 +109,8 @@ def _tell_sheet(project: Project, path: Path, mark: str | None, tab: str | None)
     try:
         if len(data) > _LIMIT:
             raise InputError(f"it is larger than {_LIMIT // text.MEGABYTE} MB. {_TOO_LARGE}")
-        sheet = ResultSheet(project, data, mark, tab)
-        receipt = record(project, sheet.entries(), has_ids=sheet.has_ids)
+        sheet = ResultSheet(project, data, mark, tab, actual=mode.actual)
+        receipt = record(project, sheet.entries(), mode._replace(has_ids=sheet.has_ids))
     except InputError as error:
         raise InputError(f"{label}: {error}\nNothing was recorded.") from None
     for note in sheet.notes:
@@ -88,8 +119,15 @@ def _tell_sheet(project: Project, path: Path, mark: str | None, tab: str | None)
 
 
 def _entry(
-    project: Project, id_: int, value: str | None, named: tuple[str, ...], reason: str | None
+    project: Project,
+    id_: int,
+    value: str | None,
+    named: tuple[str, ...],
+    error: str | None,
+    reason: str | None,
 ) -> Entry:
+    if value is not None and len(project.goals.objectives) > 1:
+        raise InputError("This study has several objectives. Give each as --output NAME=NUMBER.")
     given = {} if value is None else {project.goals.objective: value.strip()}
     for item in named:
         name, equals, number = (part.strip() for part in item.rpartition("="))
@@ -101,11 +139,32 @@ def _entry(
             raise InputError(f"{name} is given twice, as {given[name]} and as {number}.")
     needed = project.goals.names
     failures = [f"{n} was given as {given[n]}" for n in needed if means_failure(given.get(n, ""))]
-    if failures or not given:
-        return Entry("", id_, {}, reason or (*failures, "marked as failed")[0])
-    if absent := [f"--output {name}=NUMBER" for name in needed if name not in given]:
-        raise InputError(f"This study also needs {' '.join(absent)}.")
-    return Entry("", id_, {name: _number(name, number) for name, number in given.items()})
+    error = (reason or failures[0]) if failures else error
+    numbers = {
+        name: _number(name, text)
+        for name, text in given.items()
+        if not (error and means_failure(text))
+    }
+    limited = [limit.output for limit in project.goals.limits]
+    return Entry("", id_, {n: v for n, v in numbers.items() if not error or n in limited}, error)
+
+
+def _with_curve(project: Project, entry: Entry, path: Path | None) -> Entry:
+    from asktell.simulator.outputs import read_residuals
+
+    if path is None:
+        raise InputError("A fit needs the whole curve. Give its file with --simulated.")
+    matches = project.matches
+    if path.is_file():
+        if len({match.simulated for match in matches}) > 1:
+            raise InputError("This fit reads several files. Give --simulated their folder.")
+        matches, path = (
+            [attrs.evolve(m, simulated=glob.escape(path.name)) for m in matches],
+            path.parent,
+        )
+    residuals = read_residuals(path, matches)
+    total = {project.goals.objective: Number(float(residuals @ residuals), 0)}
+    return attrs.evolve(entry, outputs=entry.outputs | total, residuals=residuals)
 
 
 def _number(name: str, written: str) -> Number:

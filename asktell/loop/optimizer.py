@@ -183,6 +183,8 @@ class Optimizer:
         fitness, ids, constraints, info = map(inputs.listed, (fitness, ids, constraints, info))
         with self._lock:
             try:
+                if type(fitness) is Batch:
+                    inputs.read_numbers(fitness, "fitness")  # refused, before the ids are
                 told = None if ids is None else inputs.read_ids(ids, ordered=True)
                 if not told and _is_empty(fitness):
                     return

@@ -163,7 +163,7 @@ class Driver:
             self._may_have_more = self._queue(wanted) == wanted
 
     def _queue(self, count: int | None) -> int:
-        batch = self.optimizer.ask(count)
+        batch = self.evaluator.ask(self.optimizer, count)
         self._out.update(zip(batch.ids, batch, strict=True))
         self._queued.extend(batch.ids)
         return len(batch)

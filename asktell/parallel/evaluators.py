@@ -9,6 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
+from asktell.loop.batch import Batch
 from asktell.loop.optimizer import Optimizer
 from asktell.parallel.evaluation import Evaluation, call
 from asktell.parallel.interrupts import Interrupts
@@ -30,6 +31,13 @@ class Evaluator(abc.ABC):
 
     @abc.abstractmethod
     def start(self, id_: int, x: Any) -> None: ...
+
+    def describe(self, id_: int) -> str:
+        """What to show beside an evaluation that is under way."""
+        return ""
+
+    def ask(self, optimizer: Optimizer, count: int | None) -> Batch:
+        return optimizer.ask(count)
 
     def resume(self) -> dict[int, Any]:
         """The candidates, by id, that an earlier run left under way and this one goes on with."""

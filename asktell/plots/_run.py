@@ -69,7 +69,7 @@ class Run:
 
     @functools.cached_property
     def goals(self) -> Goals:
-        return Goals.from_stored(self.settings.outputs)
+        return Goals.of(self.settings)
 
     @property
     def sign(self) -> int:

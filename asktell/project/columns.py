@@ -13,7 +13,7 @@ def own_columns(taken: Iterable[str]) -> dict[str, str]:
     """An output may well be called `error` or `Id`, and then our column gives way."""
     clashing = set(map(folded, taken))
     labels = {}
-    for word in ("id", "status", "feasible", "added", "error"):
+    for word in ("id", "status", "feasible", "added", "error", "revision"):
         labels[word] = word
         while folded(labels[word]) in clashing:
             labels[word] = f"asktell_{labels[word]}"

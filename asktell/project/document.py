@@ -59,6 +59,21 @@ class Table:
             if key not in keys:
                 raise self.error(None, f"there is no key {brief(key)}. {suggestion(key, keys)}")
 
+    def check_name(self, name: str) -> None:
+        if not name or name != name.strip() or not name.isprintable() or {"{", "}"} & set(name):
+            raise self.error(
+                None, f"{brief(name)} cannot be a name. Leave out braces, and spaces at its ends."
+            )
+
+    def texts(self, key: str, example: str) -> list[str] | None:
+        """One text, or a list of them."""
+        given = self.entries.get(key)
+        items = [given] if isinstance(given, str) else self.items(key, example)
+        for item in items or ():
+            if not isinstance(item, str) or not item.strip():
+                raise self.error(key, f"{brief(item)} is not text in quotes, as in {example}.")
+        return items
+
     def table(self, key: str, example: str = "") -> Table:
         """Empty if it is left out."""
         entries = self._typed(key, dict, example or f"a table headed [{self._dotted(key)}]")

@@ -10,9 +10,11 @@ from typing import Any
 
 import attrs
 
+from asktell.arrays import Floats
 from asktell.errors import InputError, brief, suggestion
 from asktell.project.columns import own_columns
 from asktell.project.reader import Project
+from asktell.sheets.columns import SUMMARY_WORDS
 from asktell.sheets.numbers import Habits, Number, readings, typed_number
 from asktell.sheets.reading import Cell, Row, read_sheet
 from asktell.sheets.text import folded
@@ -22,7 +24,6 @@ from asktell.space.parameters import Choice
 __all__ = ["Entry", "ResultSheet", "means_failure", "refusal", "shows", "stands_for"]
 
 _FAILURE_WORDS = {"failed", "fail", "failure", "error", "crashed", "nan", "inf", "infinity"}
-_SUMMARY_WORDS = {"total", "sum", "mean", "average", "median", "min", "max"}
 _PROBLEMS_SHOWN = 10
 
 
@@ -32,12 +33,17 @@ class Entry:
     """Such as `row 7`, to begin a message with."""
     id: int | None
     outputs: dict[str, Number]
-    """Empty for a failure."""
+    """A failure has none, or those of the constraints."""
     error: str | None = None
     parameters: dict[str, Cell] = attrs.Factory(dict)
     """The cells that are filled in."""
-    design: dict[str, Any] | None = None
-    """The values of the parameters, in a row with no id."""
+    design: dict[str, Any] = attrs.Factory(dict)
+    """The values of the parameters, in a row with no id or with the settings really run."""
+    notes: dict[str, Cell] = attrs.Factory(dict)
+    """The other cells, by heading."""
+    residuals: Floats | None = None
+    kept: dict[str, Any] = attrs.Factory(dict)
+    """Of the result that this corrects, the info that still holds."""
 
 
 def means_failure(cell: Cell) -> bool:
@@ -51,21 +57,26 @@ def refusal(problems: list[str]) -> InputError:
 
 
 class ResultSheet:
-    def __init__(self, project: Project, data: bytes, mark: str | None, tab: str | None) -> None:
+    def __init__(
+        self, project: Project, data: bytes, mark: str | None, tab: str | None, *, actual: bool
+    ) -> None:
         """`mark` is the decimal mark, if the user has named it."""
         self._parameters, self._needed, self._mark = project.parameters, project.goals.names, mark
+        self._actual, self._limited = actual, [limit.output for limit in project.goals.limits]
+        self._is_fit = bool(project.matches)
         self._extras = [name for name in project.outputs if name not in self._needed]
         self._own = own_columns([*self._parameters, *project.outputs])
         choices = [p.choices for p in self._parameters.values() if isinstance(p, Choice)]
         self._sheet = sheet = read_sheet(
             data,
             self._needed,
-            [*self._parameters, *self._extras, *(self._own[w] for w in ("id", "status", "error"))],
+            [*self._parameters, *self._extras, *self._own.values(), *project.derived],
             words=[choice for group in choices for choice in group if isinstance(choice, str)],
             tab=tab,
         )
         self.has_ids = self._own["id"] in sheet.columns
-        if not self.has_ids and (absent := [n for n in self._parameters if n not in sheet.columns]):
+        needed = [name for name, parameter in self._parameters.items() if not parameter.when]
+        if not self.has_ids and (absent := [name for name in needed if name not in sheet.columns]):
             raise InputError(
                 f"it needs a column {self._own['id']!r}, or for earlier results one for each "
                 f"parameter, and has none for {brief(absent, 200)}. The header, in row "
@@ -73,6 +84,9 @@ class ResultSheet:
             )
         numeric = [*self._parameters, *project.outputs]
         columns = {name: [sheet.cell(row, name) for row in sheet.rows] for name in numeric}
+        for name, cells in columns.items():
+            if len({str(cell).endswith("%") for cell in cells if readings(str(cell))}) > 1:
+                raise InputError(f"{name} has numbers with and without %. Write them all one way.")
         self._habits = {name: Habits.of(cells) for name, cells in columns.items()}
         self._habits_of_sheet = Habits(
             frozenset().union(*(habits.decimal_marks for habits in self._habits.values())),
@@ -97,7 +111,7 @@ class ResultSheet:
 
     def _role_of(self, row: Row) -> str | None:
         """What a row is for, if it is plainly not a result."""
-        if folded(str(self._sheet.cell(row, self._own["id"]))).rstrip(":") in _SUMMARY_WORDS:
+        if folded(str(self._sheet.cell(row, self._own["id"]))).rstrip(":") in SUMMARY_WORDS:
             return "a summary"
         if row is not self._sheet.rows[0] or all(
             self._sheet.cell(row, n) == "" for n in self._needed
@@ -129,6 +143,10 @@ class ResultSheet:
         outputs = {}
         if error:
             error = unescaped(str(self._sheet.cell(row, self._own["error"]))) or error
+            with contextlib.suppress(InputError):
+                outputs = {name: self._number(name, cells[name], "") for name in self._limited}
+        elif self._is_fit:
+            raise InputError("a fit needs the whole curve. Tell it with --id and --simulated.")
         else:
             remedy = 'Write a plain number, "failed", or nothing if it is not measured yet.'
             outputs = {name: self._number(name, cell, remedy) for name, cell in cells.items()}
@@ -138,8 +156,14 @@ class ResultSheet:
         given = {name: self._sheet.cell(row, name) for name in self._parameters}
         filled = {name: cell for name, cell in given.items() if cell != ""}
         id_ = self._id(self._sheet.cell(row, self._own["id"]))
-        design = None if id_ is not None else {n: self._value(n, c) for n, c in given.items()}
-        return Entry(f"row {row.number}", id_, outputs, error, filled, design)
+        read = {n: c for n, c in given.items() if c != "" or not self._parameters[n].when}
+        read = read if id_ is None else filled if self._actual else {}
+        design = {name: self._value(name, cell) for name, cell in read.items()}
+        notes = {
+            k: unescaped(v) if isinstance(v, str) else v
+            for k, v in self._sheet.other_cells(row).items()
+        }
+        return Entry(f"row {row.number}", id_, outputs, error, filled, design, notes)
 
     def _id(self, cell: Cell) -> int | None:
         if cell == "":

@@ -2,27 +2,39 @@
 
 from __future__ import annotations
 
-import math
 import os
 from pathlib import Path
 from typing import Any
 
 import attrs
 
-from asktell.errors import InputError, brief
+from asktell.errors import InputError
+from asktell.expressions.parsing import Expression
 from asktell.project.document import Table, read_document
 from asktell.project.goals import Goals, Limit
+from asktell.project.matching import SUM_OF_SQUARES, Match, read_matches
+from asktell.project.parameters_table import read_formulas, read_parameters
 from asktell.project.simulator_table import Simulator, read_simulator
 from asktell.protocol.registry import find_strategy
 from asktell.search.method import Method
-from asktell.space.parameters import Choice, Float, Int, Parameter
-from asktell.space.parsing import parse_space
+from asktell.space.parameters import Parameter
 from asktell.study.request import Request
 
 __all__ = ["Project", "read_project"]
 
 _SUFFIX = ".asktell"
-_FORMS = '{ low = 0, high = 1 } or { choices = ["a", "b"] }'
+_STUDY_KEYS = (
+    "strategy",
+    "budget",
+    "seed",
+    "target",
+    "noisy",
+    "options",
+    "require",
+    "patience",
+    "max_seconds",
+    "reference",
+)
 
 
 @attrs.frozen
@@ -32,15 +44,28 @@ class Project:
     goals: Goals
     request: Request
     simulator: Simulator | None
+    derived: dict[str, Expression]
+    matches: list[Match]
+    starts: list[dict[str, Any]]
+    max_seconds: float | None
 
     @property
     def study_path(self) -> Path:
         return self.path.with_suffix(_SUFFIX)
 
+    def runnable(self) -> Simulator:
+        if self.simulator is None:
+            raise InputError(
+                f"{self.path} has no [simulator] table to say what to run. Add one with a command, "
+                "or work by hand with `asktell ask` and `asktell tell`."
+            )
+        return self.simulator
+
     @property
     def outputs(self) -> list[str]:
         """Those of the goals, then any that are only recorded."""
-        return list(self.simulator.outputs) if self.simulator else self.goals.names
+        recorded = [*self.simulator.outputs, *self.simulator.formulas] if self.simulator else []
+        return list(dict.fromkeys([*self.goals.names, *recorded]))
 
 
 def read_project(location: str | os.PathLike[str]) -> Project:
@@ -57,30 +82,41 @@ def read_project(location: str | os.PathLike[str]) -> Project:
     if not os.path.lexists(path):
         raise InputError(f"{path} does not exist. Check the path, or start with `asktell init`.")
     document = read_document(path)
-    document.allow(("study", "parameters", "objective", "constraints", "simulator"))
-    parameters, x0 = _parameters(document.table("parameters"))
-    objective, maximize = _objective(document.table("objective"))
-    goals = Goals(objective, _limits(document.table("constraints")))
-    simulator = None
+    document.allow(("study", "parameters", "derived", "objective", "constraints", "simulator"))
+    parameters, starts = read_parameters(document.table("parameters"))
+    formulas = document.table("derived")
+    texts = {name: formulas.text(name) or "" for name in formulas.entries}
+    derived = read_formulas(formulas, texts, list(parameters))
+    directions, matches = _objectives(document.table("objective"))
+    measured: dict[str, str] = {}
+    for match in matches:
+        measured[match.measured] = measured.get(match.measured, "") + match.fingerprint
+    goals = Goals(tuple(directions), _limits(document.table("constraints")), measured)
+    simulator, inputs = None, [*parameters, *derived]
     if "simulator" in document.entries:
-        simulator = read_simulator(document.table("simulator"), goals.names)
-    for name in simulator.outputs if simulator else goals.names:
+        needed = [name for name in goals.names if not (matches and name == SUM_OF_SQUARES)]
+        simulator = read_simulator(document.table("simulator"), needed, inputs)
+    for name in [*goals.names, *(simulator.outputs if simulator else ())]:
         if name in parameters:
             raise document.error(
                 None, f"{name!r} names both a parameter and an output. Rename one of them."
             )
-    request = _request(document.table("study"), parameters, goals, maximize, x0)
-    return Project(path, parameters, goals, request, simulator)
+    request = _request(document, parameters, starts, goals, directions)
+    seconds = document.table("study").number("max_seconds")
+    if seconds is not None and seconds <= 0:
+        raise document.table("study").error("max_seconds", "it must be above 0. Or leave it out.")
+    return Project(path, parameters, goals, request, simulator, derived, matches, starts, seconds)
 
 
 def _request(
-    table: Table,
+    document: Table,
     parameters: dict[str, Parameter],
+    starts: list[dict[str, Any]],
     goals: Goals,
-    maximize: bool,
-    x0: dict[str, Any] | None,
+    directions: dict[str, str],
 ) -> Request:
-    table.allow(("strategy", "budget", "seed", "target", "noisy", "options"))
+    table = document.table("study")
+    table.allow(_STUDY_KEYS)
     name = table.text("strategy")
     options = table.table("options").entries if "options" in table.entries else None
     if name is not None:
@@ -93,77 +129,51 @@ def _request(
         "seed": table.whole("seed", 0),
         "target": table.number("target"),
         "noisy": table.flag("noisy"),
+        "require": table.texts("require", '["inner < outer - 2"]') or [],
+        "patience": table.whole("patience", 1),
+        "reference": (table.entries | document.table("objective").entries).get("reference"),
+        "objectives": directions if len(directions) > 1 else None,
+        "least_squares": bool(goals.measured),
     }
     with table.blaming(None):
         return Request.parse(
             parameters,
             name,
             options=options,
-            maximize=maximize,
-            x0=x0,
+            maximize=list(directions.values()) == ["maximize"],
+            x0=starts or None,
             outputs=goals.to_stored(),
             **settings,
         )
 
 
-def _parameters(table: Table) -> tuple[dict[str, Parameter], dict[str, Any] | None]:
-    """Also the design to start from, if one is given."""
-    if not table.entries:
-        raise table.error(None, f"there are none. Under [parameters], write name = {_FORMS}.")
-    parameters, x0 = {}, {}
-    for name, given in table.entries.items():
-        _check_name(table, name)
-        if isinstance(given, list):
-            raise table.error(name, f"a list could be bounds or choices. Write {_FORMS}.")
-        entry = table.table(name, _FORMS)
-        parameters[name] = _choice(entry) if "choices" in entry.entries else _range(entry)
-        if "start" in entry.entries:
-            x0[name] = entry.entries["start"]
-            with entry.blaming(None):
-                parse_space({name: parameters[name]}).read({name: x0[name]}, "start")
-    if x0 and (absent := [name for name in parameters if name not in x0]):
-        raise table.error(absent[0], "it has no start. Give every parameter one, or none.")
-    return parameters, x0 or None
-
-
-def _range(table: Table) -> Float | Int:
-    table.allow(("low", "high", "log", "type", "start", "choices"))
-    is_whole = table.one_of("type", ("float", "int")) == "int"
-    for key in ("low", "high"):
-        if table.number(key) is None:
-            raise table.error(None, f"it has no {key}. Write {_FORMS}.")
-    log = table.flag("log")
-    with table.blaming(None):
-        return (Int if is_whole else Float)(table.entries["low"], table.entries["high"], log)
-
-
-def _choice(table: Table) -> Choice:
-    table.allow(("choices", "start"))
-    choices = table.items("choices", '["air", "ferrite"]') or []
-    for choice in choices:
-        is_number = isinstance(choice, int) or (isinstance(choice, float) and math.isfinite(choice))
-        if not is_number and (not isinstance(choice, str) or "\0" in choice):
-            raise table.error("choices", f"{brief(choice)} is not text, a number, true or false.")
-    with table.blaming("choices"):
-        return Choice(choices)
-
-
-def _objective(table: Table) -> tuple[str, bool]:
-    table.allow(("minimize", "maximize"))
-    if len(table.entries) != 1:
+def _objectives(table: Table) -> tuple[dict[str, str], list[Match]]:
+    """The direction of each, those to minimize first; and the curves to match, in a fit."""
+    table.allow(("minimize", "maximize", "match", "reference"))
+    if "match" in table.entries:
+        if len(table.entries) > 1:
+            raise table.error(
+                "match", "a fit has one objective, its sum of squares. Give no other."
+            )
+        return {SUM_OF_SQUARES: "minimize"}, read_matches(table)
+    listed = [
+        (n, way) for way in ("minimize", "maximize") for n in table.texts(way, '"cost"') or ()
+    ]
+    if not listed:
         raise table.error(
-            None, 'under [objective], name one output: minimize = "cost", or maximize = "gain".'
+            None, 'under [objective], name an output: minimize = "cost", or maximize = "gain".'
         )
-    (direction,) = table.entries
-    name = table.text(direction) or ""
-    _check_name(table, name)
-    return name, direction == "maximize"
+    for name, _ in listed:
+        table.check_name(name)
+    if len(dict(listed)) < len(listed):
+        raise table.error(None, "an output is named twice. Give each one direction.")
+    return dict(listed), []
 
 
 def _limits(table: Table) -> tuple[Limit, ...]:
     limits = []
     for name in sorted(table.entries):
-        _check_name(table, name)
+        table.check_name(name)
         entry = table.table(name, "{ min = 0.9 }, { max = 5 } or both")
         entry.allow(("min", "max"))
         low, high = entry.number("min"), entry.number("max")
@@ -174,10 +184,3 @@ def _limits(table: Table) -> tuple[Limit, ...]:
         sides = (("min", low), ("max", high))
         limits += [Limit(name, side, bound) for side, bound in sides if bound is not None]
     return tuple(limits)
-
-
-def _check_name(table: Table, name: str) -> None:
-    if not name or name != name.strip() or not name.isprintable() or {"{", "}"} & set(name):
-        raise table.error(
-            None, f"{brief(name)} cannot be a name. Leave out braces, and spaces at its ends."
-        )

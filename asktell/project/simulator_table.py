@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 from pathlib import PurePosixPath, PureWindowsPath
+from typing import Any
 
 import attrs
 
 from asktell.errors import brief
+from asktell.expressions.parsing import Expression
 from asktell.project.document import Table
+from asktell.project.parameters_table import read_formulas
 
-__all__ = ["Simulator", "Source", "read_simulator"]
+__all__ = ["FORMAT", "Simulator", "Source", "output_file", "read_simulator"]
 
 _KEYS = (
     "command",
@@ -24,7 +28,32 @@ _KEYS = (
     "keep",
     "reproducible",
     "give_up_after",
+    "stdin",
+    "env",
+    "links",
+    "format",
+    "fail_if",
+    "slurm",
 )
+FORMAT = re.compile(
+    r"[<>^]?[-+]?#?0?\d{0,3}(?:\.\d{1,2})?[deEfFgGs]|[<>^]?[-+]?\d{0,3}\.\d{1,2}|[<>^]\d{1,3}"
+)
+_TAKES = ("last", "first", "min", "max", "mean", "sum")
+_OUR_SBATCH_OPTIONS = {
+    *(
+        "array",
+        "chdir",
+        "clusters",
+        "error",
+        "input",
+        "job-name",
+        "no-requeue",
+        "output",
+        "parsable",
+    ),
+    *("quiet", "requeue", "test-only", "wait", "wrap"),
+}
+_COMMAND = '["ngspice", "-b", "filter.cir"]'
 _SHELL_WORDS = ("|", "&&", "||", ">", ">>", "<", "2>", "2>&1")
 
 
@@ -36,12 +65,14 @@ class Source:
     """None for standard output."""
     key: str
     pattern: re.Pattern[str] | None = None
+    take: str = "last"
+    has_take: bool = False
 
 
 @attrs.frozen
 class Simulator:
     table: Table
-    command: list[str]
+    steps: list[list[str]]
     templates: list[str]
     files: list[str]
     outputs: dict[str, Source]
@@ -51,20 +82,33 @@ class Simulator:
     keep: str
     reproducible: bool
     give_up_after: int | None
+    formulas: dict[str, Expression]
+    """The outputs that are computed from others."""
+    stdin: str | None
+    env: dict[str, str]
+    links: list[str]
+    format: str | None
+    fail_if: list[re.Pattern[str]] | None
+    """None stands for the program's usual signs."""
+    slurm: dict[str, Any] | None
 
 
-def read_simulator(table: Table, needed: list[str]) -> Simulator:
+def read_simulator(table: Table, needed: list[str], inputs: list[str]) -> Simulator:
+    """`inputs` are the parameters and derived values."""
     table.allow(_KEYS)
     timeout = table.number("timeout")
     if timeout is not None and timeout <= 0:
         raise table.error("timeout", "it must be above 0 seconds. Leave it out for no limit.")
-    default_file = _output_file(table, "output_file")
+    default_file = output_file(table, "output_file")
     described = table.table("outputs")
     outputs = {name: Source(default_file, name) for name in needed}
-    outputs |= {name: _source(described, name, default_file) for name in described.entries}
+    texts = {name: text for name in described.entries if (text := _formula(described, name))}
+    outputs |= {n: _source(described, n, default_file) for n in described.entries if n not in texts}
+    outputs = {name: source for name, source in outputs.items() if name not in texts}
+    fail_if = table.texts("fail_if", "['ERROR']")
     return Simulator(
         table,
-        _command(table),
+        _steps(table),
         _paths(table, "templates"),
         _paths(table, "files"),
         outputs,
@@ -74,14 +118,65 @@ def read_simulator(table: Table, needed: list[str]) -> Simulator:
         table.one_of("keep", ("best-and-failed", "all", "none")),
         table.flag("reproducible"),
         table.whole("give_up_after", 1),
+        read_formulas(described, texts, [*inputs, *outputs]),
+        table.text("stdin") and _paths(table, "stdin")[0],
+        _environment(table.table("env", 'a table such as { OMP_NUM_THREADS = "2" }')),
+        _paths(table, "links"),
+        _format(table),
+        None if fail_if is None else [_compiled(table, "fail_if", each) for each in fail_if],
+        _slurm(table.table("slurm")) if "slurm" in table.entries else None,
     )
 
 
-def _command(table: Table) -> list[str]:
-    example = '["ngspice", "-b", "filter.cir"]'
-    words = table.items("command", example)
+def _formula(outputs: Table, name: str) -> str | None:
+    if not (isinstance(entry := outputs.entries[name], dict) and "expression" in entry):
+        return None
+    outputs.table(name).allow(("expression",))
+    return outputs.table(name).text("expression")
+
+
+def _environment(table: Table) -> dict[str, str]:
+    for name, value in table.entries.items():
+        if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
+            raise table.error(name, "a variable's name has only letters, digits and underscores.")
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, str | int | float)
+            or "\0" in str(value)
+        ):
+            raise table.error(name, f"{brief(value)} cannot be its value. Give it as text.")
+    return {name: str(value) for name, value in table.entries.items()}
+
+
+def _format(table: Table) -> str | None:
+    form = table.text("format")
+    if form is not None and (not FORMAT.fullmatch(form) or form[-1] in "ds"):
+        raise table.error(
+            "format", f'{brief(form)} is not a format of real numbers, such as ".6e" or "10.4f".'
+        )
+    return form
+
+
+def _slurm(table: Table) -> dict[str, Any]:
+    for key, value in table.entries.items():
+        if not re.fullmatch(r"[a-z][a-z-]+", key):
+            raise table.error(key, "it must be a long option of sbatch, such as cpus-per-task.")
+        if key in _OUR_SBATCH_OPTIONS:
+            raise table.error(key, "asktell needs that option of sbatch for itself. Leave it out.")
+        if not isinstance(value, str | int | float | datetime.time) or "\0" in str(value):
+            raise table.error(key, f"{brief(value)} cannot be its value. Give it as text.")
+    return dict(table.entries)
+
+
+def _steps(table: Table) -> list[list[str]]:
+    given = table.items("command", _COMMAND) or []
+    has_steps = bool(given) and all(isinstance(step, list) for step in given)
+    return [_command(table, words) for words in (given if has_steps else [given])]
+
+
+def _command(table: Table, words: list[Any]) -> list[str]:
     if not words or words[0] == "":
-        raise table.error("command", f"it needs the program and its arguments: {example}.")
+        raise table.error("command", f"it needs the program and its arguments: {_COMMAND}.")
     for word in words:
         if isinstance(word, bool) or not isinstance(word, str | int | float) or "\0" in str(word):
             raise table.error("command", f"{brief(word)} cannot be an argument. Give it as text.")
@@ -89,7 +184,7 @@ def _command(table: Table) -> list[str]:
             raise table.error(
                 "command",
                 f"there is no shell to act on {word!r}. Standard output is kept and read as it "
-                "is; for anything more, put the steps in a script and run that.",
+                "is. For input, give stdin. For several programs, give a list of commands.",
             )
     _refuse_escapes(table, "command", str(words[0]))
     return [str(word) for word in words]
@@ -114,7 +209,7 @@ def _refuse_escapes(table: Table, key: str, path: str) -> None:
         )
 
 
-def _output_file(table: Table, key: str) -> str | None:
+def output_file(table: Table, key: str) -> str | None:
     if table.text(key) is None:
         return None
     path = PurePosixPath(_paths(table, key)[0])
@@ -131,22 +226,18 @@ def _source(outputs: Table, name: str, default_file: str | None) -> Source:
     if isinstance(outputs.entries[name], str):
         return Source(default_file, name, _pattern(outputs, name))
     table = outputs.table(name, 'a pattern, or a table such as { file = "out.json", key = "a.b" }')
-    table.allow(("file", "key", "pattern"))
+    table.allow(("file", "key", "pattern", "take", "expression"))
     if "key" in table.entries and "pattern" in table.entries:
         raise table.error(None, "give key or pattern, not both.")
-    file = _output_file(table, "file") or default_file
-    return Source(file, table.text("key") or name, _pattern(table, "pattern"))
+    file = output_file(table, "file") or default_file
+    take = table.one_of("take", _TAKES), "take" in table.entries
+    return Source(file, table.text("key") or name, _pattern(table, "pattern"), *take)
 
 
 def _pattern(table: Table, key: str) -> re.Pattern[str] | None:
     if (source := table.text(key)) is None:
         return None
-    if "\b" in source:
-        raise table.error(key, "write the pattern in single quotes, so that \\b stays as it is.")
-    try:
-        pattern = re.compile(source, re.MULTILINE)
-    except (re.error, OverflowError, RecursionError) as error:
-        raise table.error(key, f"{brief(source)} is not a regular expression: {error}.") from None
+    pattern = _compiled(table, key, source)
     if pattern.groups != 1:
         raise table.error(
             key,
@@ -154,3 +245,12 @@ def _pattern(table: Table, key: str) -> re.Pattern[str] | None:
             f"{pattern.groups}. Write any other group as (?:...).",
         )
     return pattern
+
+
+def _compiled(table: Table, key: str, source: str) -> re.Pattern[str]:
+    if "\b" in source:
+        raise table.error(key, "write the pattern in single quotes, so that \\b stays as it is.")
+    try:
+        return re.compile(source, re.MULTILINE)
+    except (re.error, OverflowError, RecursionError) as error:
+        raise table.error(key, f"{brief(source)} is not a regular expression: {error}.") from None

@@ -50,6 +50,9 @@ def readings(text: str) -> dict[str, Number]:
     if len(text) > _LONGEST:
         return {}
     text = text.translate(_LOOKALIKES).removeprefix("'")
+    if text.endswith("%") and "%" not in text[:-1]:  # as a spreadsheet program saves such a cell
+        ways = readings(text[:-1].rstrip()).items()
+        return {m: Number(float(f"{n.value / 100:.15g}"), n.last_digit / 100) for m, n in ways}
     found = {}
     for mark, other in _OTHER.items():
         grouped = _GROUPED[mark].fullmatch(text)

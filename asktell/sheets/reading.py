@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import csv
-import io
 import itertools
-import math
-import warnings
-import zipfile
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import attrs
 
-from asktell.errors import InputError, brief, missing_extra, suggestion
-from asktell.sheets import text
+from asktell.errors import InputError, brief, suggestion
+from asktell.sheets import spaced, text, workbooks
 from asktell.sheets.writing import unescaped
 
 __all__ = ["Cell", "Row", "Sheet", "read_sheet", "split_line"]
@@ -23,8 +20,11 @@ Cell = str | float
 """Text is stripped, and empty for a blank cell. Only a workbook has numbers."""
 
 _LINES_ABOVE_HEADER = 100
-_UNPACKED_LIMIT = 256 * text.MEGABYTE
-_CELL_LIMIT = 20_000_000
+_UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$|\s+(/|in)\s+\S+$")
+
+
+class NoHeaderError(InputError):
+    pass
 
 
 class Row(NamedTuple):
@@ -46,6 +46,23 @@ class Sheet:
         index = self.columns.get(name, len(row.cells))
         return row.cells[index] if index < len(row.cells) else ""
 
+    @property
+    def width(self) -> int:
+        return sum(cell != "" for cell in self.header.cells)
+
+    def other_cells(self, row: Row) -> dict[str, Cell]:
+        """Those that are filled in and were not looked for, by heading."""
+        found: dict[str, Cell] = {}
+        for index, cell in enumerate(row.cells):
+            if cell != "" and index not in self.columns.values():
+                heading = (
+                    unescaped(str(self.header.cells[index]))
+                    if index < len(self.header.cells)
+                    else ""
+                )
+                found[heading if heading and heading not in found else f"column {index + 1}"] = cell
+        return found
+
 
 def read_sheet(
     data: bytes,
@@ -54,15 +71,19 @@ def read_sheet(
     *,
     words: Iterable[str] = (),
     tab: str | None = None,
+    printed: bool = False,
 ) -> Sheet:
-    """`words` are other texts that the cells may hold, which help to tell the code page."""
+    """`words` are other texts that the cells may hold, which help to tell the code page.
+
+    In what a program has `printed`, any amount of text may come before the table.
+    """
     names = _Names(needed, optional)
     if data.startswith(b"PK\x03\x04"):
         return _read_workbook(data, names, tab)
     source = text.decode(data, [*needed, *optional, *words])
     if source[:1000].count("\0") > 10 or data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("it is neither text nor a plain .xlsx workbook. Save it as CSV or .xlsx.")
-    return _read_text(source, names)
+    return _read_text(source, names, printed)
 
 
 def split_line(line: str, separator: str) -> list[Cell]:
@@ -90,12 +111,20 @@ class _Names:
         alike = self._by_folded.get(text.folded(label.removeprefix("#")), [])
         return alike[0] if len(alike) == 1 else None
 
+    def of_each(self, cells: list[Cell]) -> list[str | None]:
+        """`Temperature (C)` is `temperature`, unless a column has just that name."""
+        plain = list(map(self.of, cells))
+        bare = [
+            self.of(_UNIT.sub("", cell[:200])) if isinstance(cell, str) else None for cell in cells
+        ]
+        return [a or (None if b in plain else b) for a, b in zip(plain, bare, strict=True)]
+
     def score(self, row: Row) -> tuple[bool, int]:
-        found = set(map(self.of, row.cells)) - {None}
+        found = set(self.of_each(row.cells)) - {None}
         return found.issuperset(self.needed), len(found)
 
     def sheet(self, header: Row, rows: Iterable[Row], separator: str | None) -> Sheet:
-        found = list(map(self.of, header.cells))
+        found = self.of_each(header.cells)
         columns: dict[str, int] = {}
         for index, name in enumerate(found):
             if name is not None and columns.setdefault(name, index) != index:
@@ -113,9 +142,9 @@ class _Names:
         return Sheet(columns, header, body, separator)
 
     def no_header(self) -> InputError:
-        return InputError(
+        return NoHeaderError(
             f"no header was found. It needs a row that names the columns, among them "
-            f"{brief(list(self.needed), 300)}, separated by commas, semicolons or tabs."
+            f"{brief(list(self.needed), 300)}, separated by commas, semicolons, tabs or spaces."
         )
 
 
@@ -123,15 +152,24 @@ def _has_content(row: Row) -> bool:
     return any(cell != "" for cell in row.cells)
 
 
-def _read_text(source: str, names: _Names) -> Sheet:
+def _read_text(source: str, names: _Names, printed: bool) -> Sheet:
     lines = [f"{line}\n" for line in source.split("\n")]
-    filled = (number for number, line in enumerate(lines, 1) if line.strip(",;\t \n"))
+    word = max(text.folded(names.needed[0]).split(), key=len, default="") if printed else ""
+    filled = (
+        n for n, line in enumerate(lines, 1) if line.strip(",;\t \n") and word in line.casefold()
+    )
+    numbers = list(itertools.islice(filled, _LINES_ABOVE_HEADER * (100 if printed else 1)))
     tried = [
         (*_possible_header(lines, number, separator), separator)
-        for number in itertools.islice(filled, _LINES_ABOVE_HEADER)
+        for number in numbers
         for separator in ",;\t"
+        if not printed or separator in lines[number - 1]
     ]
     best = max(tried, key=lambda attempt: names.score(attempt[0]), default=None)
+    if (best is None or not names.score(best[0])[0] or (printed and best[2] == "\t")) and (
+        sheet := _read_spaced(lines, numbers, names, printed)
+    ):
+        return sheet
     if best is None or not names.score(best[0])[1]:
         raise names.no_header()
     header, last_line, separator = best
@@ -141,6 +179,24 @@ def _read_text(source: str, names: _Names) -> Sheet:
     if separator == ",":
         _refuse_split_numbers(sheet)
     return sheet
+
+
+def _read_spaced(
+    lines: list[str], numbers: list[int], names: _Names, printed: bool
+) -> Sheet | None:
+    """A title may have the same words as the header, but no rows of numbers that fit it."""
+    rows = (Row(number, [*spaced.headings(lines[number - 1][:10_000])]) for number in numbers)
+    headers = [row for row in rows if names.score(row)[0]]
+    fitting = [
+        h for h in headers if spaced.heads_data(lines[h.number : h.number + 8], len(h.cells))
+    ]
+    # A table with no rows ends the file. Text elsewhere may only mention the names.
+    empty = [h for h in headers[-1:] if printed and not any(map(spaced.is_data, lines[h.number :]))]
+    if not (fitting or empty):
+        return None
+    header = (fitting or empty)[0]
+    below = spaced.rows_below(lines[header.number :], list(map(str, header.cells)), header.number)
+    return names.sheet(header, (Row(number, [*cells]) for number, cells in below), " ")
 
 
 def _possible_header(lines: list[str], number: int, separator: str) -> tuple[Row, int]:
@@ -187,7 +243,23 @@ def _refuse_split_numbers(sheet: Sheet) -> None:
 
 
 def _read_workbook(data: bytes, names: _Names, tab: str | None) -> Sheet:
-    tabs = _tabs_of(data)
+    everything = workbooks.tabs_of(data)
+    tabs = {
+        title: [Row(*row) for row in each.rows]
+        for title, each in everything.items()
+        if tab is not None or not each.is_hidden
+    }
+    try:
+        return _read_tabs(tabs, names, tab)
+    except InputError as error:
+        if hidden := [title for title in everything if title not in tabs]:
+            error.args = (
+                f"{error} The hidden sheets {hidden} are read only if --sheet names one.",
+            )
+        raise
+
+
+def _read_tabs(tabs: dict[str, list[Row]], names: _Names, tab: str | None) -> Sheet:
     if tab is not None:
         chosen = [title for title in tabs if text.folded(title) == text.folded(tab)]
         if not chosen:
@@ -206,53 +278,3 @@ def _read_workbook(data: bytes, names: _Names, tab: str | None) -> Sheet:
     title = max(scores, key=scores.__getitem__)
     header = headers[title]
     return names.sheet(header, [row for row in tabs[title] if row.number > header.number], None)
-
-
-def _tabs_of(data: bytes) -> dict[str, list[Row]]:
-    try:
-        import openpyxl
-    except ImportError:
-        raise missing_extra("xlsx", "Reading a workbook") from None
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > _UNPACKED_LIMIT:
-                raise InputError(
-                    f"it unpacks to more than {_UNPACKED_LIMIT // text.MEGABYTE} MB. Copy the "
-                    "results to a workbook of their own."
-                )
-        with warnings.catch_warnings(action="ignore"):  # about styles and other features
-            values, formulas = (
-                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
-                for computed in (True, False)
-            )
-            return {tab.title: _filled_rows(tab, formulas[tab.title]) for tab in values.worksheets}
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl lets the errors of zipfile and of XML parsers through
-        raise InputError(
-            f"it is not a readable .xlsx workbook ({brief(error)}). Save it again as CSV or .xlsx."
-        ) from None
-
-
-def _filled_rows(values: Any, formulas: Any) -> list[Row]:
-    # Some programs state the size of a sheet wrongly.
-    values.reset_dimensions()
-    formulas.reset_dimensions()
-    rows, seen = [], 0
-    for number, pair in enumerate(zip(values.rows, formulas.rows, strict=True), 1):
-        if (seen := seen + 1 + len(pair[0])) > _CELL_LIMIT:
-            raise InputError(f"a sheet has more than {_CELL_LIMIT:,} cells. Remove what is unused.")
-        if _has_content(row := Row(number, list(map(_cell_of, *pair)))):
-            rows.append(row)
-    return rows
-
-
-def _cell_of(computed: Any, written: Any) -> Cell:
-    value = computed.value
-    if value is None:
-        # A formula that no spreadsheet program has computed must not pass for a blank.
-        is_uncomputed = written.data_type == "f" and computed.data_type != "str"
-        return f"{written.value} (never computed)" if is_uncomputed else ""
-    if isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value):
-        return float(value)
-    return str(value).strip()

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import shutil
 from pathlib import Path
 
-from asktell.loop.optimizer import Optimizer
+from asktell.ledger import owners
+from asktell.loop.optimizer import Optimizer, settings_of
 from asktell.parallel.evaluation import Evaluation
 
 __all__ = ["Folders"]
+
+_MARK = ".running"
+"""The suffix of a file beside a folder, which names the process that is working in it."""
 
 
 class Folders:
     def __init__(self, root: Path, keep: str, optimizer: Optimizer) -> None:
         self.root, self._keep, self._optimizer = root, keep, optimizer
-        self._leader = self.best()
+        self._leaders = self.leaders()
 
-    def create(self, id_: int) -> Path:
+    def create(self, id_: int, *, marked: bool = True) -> Path:
         """Always a new one, so nothing of an earlier attempt can be read as a result."""
         self.root.mkdir(exist_ok=True)
         for attempt in itertools.count(1):
@@ -27,26 +32,47 @@ class Folders:
             except FileExistsError:
                 continue
             break
+        if marked:
+            folder.with_suffix(_MARK).write_text(owners.this_process(), "utf-8")
         return folder
 
     def discard(self, folder: Path) -> None:
         if self._keep != "all":
             shutil.rmtree(folder, ignore_errors=True)
+        self._unmark(folder)
+
+    def clear_abandoned(self) -> None:
+        """Those of a run that was killed, unless their results were recorded and are to be kept."""
+        abandoned = []
+        for mark in self.root.glob(f"*{_MARK}"):
+            with contextlib.suppress(OSError, ValueError):
+                if owners.has_died(mark.read_text("utf-8")):
+                    abandoned.append(mark.with_suffix(""))
+        infos = self._optimizer.history.info if abandoned and self._keep != "none" else []
+        kept = {self.of(info) for info in infos if info and "error" in info} | self._leaders
+        for folder in abandoned:
+            (self._unmark if folder in kept and self._keep != "none" else self.discard)(folder)
 
     def tidy(self, _id: int, evaluation: Evaluation) -> None:
         """Called once the result is safe in the study."""
         folder = self.of(evaluation.info)
-        if evaluation.failed and self._keep != "none":
-            return
-        leader = self.best() if self._keep != "none" else None
-        for beaten in {folder, self._leader} - {leader}:
-            if beaten is not None:
+        if not evaluation.failed or self._keep == "none":
+            leaders = self.leaders() if self._keep != "none" else set()
+            for beaten in filter(None, {folder, *self._leaders} - leaders):
                 self.discard(beaten)
-        self._leader = leader
+            self._leaders = leaders
+        if folder is not None:
+            self._unmark(folder)
 
-    def best(self) -> Path | None:
-        best = self._optimizer.best
-        return self.of(best.info) if best else None
+    def forget(self, probe: Evaluation) -> None:
+        if folder := self.of(probe.info):
+            self.discard(folder)
+
+    def leaders(self) -> set[Path]:
+        """The folder of the best result, or those of the front."""
+        optimizer = self._optimizer
+        results = optimizer.front if settings_of(optimizer).objectives else [optimizer.best]
+        return {folder for result in results if result and (folder := self.of(result.info))}
 
     def of(self, info: dict[str, object] | None) -> Path | None:
         """The name comes from the study file, so only one that `create` could give is followed."""
@@ -54,3 +80,7 @@ class Folders:
         if not (isinstance(name, str) and name[:1].isdigit() and name.replace("-", "").isdigit()):
             return None
         return self.root / name if (self.root / name).is_dir() else None
+
+    def _unmark(self, folder: Path) -> None:
+        with contextlib.suppress(OSError):
+            folder.with_suffix(_MARK).unlink()

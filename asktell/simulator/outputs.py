@@ -3,25 +3,40 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import json
+import math
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from asktell.arrays import Floats
 from asktell.errors import InputError, brief, suggestion
+from asktell.project.matching import Match
 from asktell.project.simulator_table import Source
 from asktell.sheets import text
+from asktell.sheets.columns import numeric_columns
 from asktell.sheets.numbers import Habits, printed_number, readings, typed_number
-from asktell.sheets.reading import read_sheet, split_line
+from asktell.sheets.reading import NoHeaderError, Sheet, read_sheet, split_line
 from asktell.simulator import scanning
-from asktell.simulator.plan import STDOUT
+from asktell.simulator.files import STDOUT
 
-__all__ = ["read_outputs"]
+__all__ = ["file_named", "read_outputs", "read_residuals"]
 
 _LIMIT = 16 * text.MEGABYTE
 _TOO_LARGE = "Read it with a pattern, which has no limit."
 
 _Reader = Callable[[Source], float]
+_TAKES: dict[str, Callable[[list[float]], float]] = {
+    "last": lambda values: values[-1],
+    "first": lambda values: values[0],
+    "min": min,
+    "max": max,
+    "mean": lambda values: math.fsum(value / len(values) for value in values),
+    "sum": sum,
+}
 
 
 def read_outputs(folder: Path, sources: Mapping[str, Source]) -> dict[str, float]:
@@ -29,10 +44,9 @@ def read_outputs(folder: Path, sources: Mapping[str, Source]) -> dict[str, float
     readers: dict[tuple[str | None, object], _Reader] = {}
     outputs = {}
     for name, source in sources.items():
-        path, kind = folder / (source.file or STDOUT), _kind_of(source)
+        kind = _kind_of(source)
         try:
-            if not path.is_file():
-                raise InputError("is missing, since the file was not written")
+            path = file_named(folder, source.file or STDOUT)
             if (source.file, kind) not in readers:
                 alike = [
                     s for s in sources.values() if (s.file, _kind_of(s)) == (source.file, kind)
@@ -43,6 +57,36 @@ def read_outputs(folder: Path, sources: Mapping[str, Source]) -> dict[str, float
             problem = error if isinstance(error, InputError) else f"cannot be read\n{error}"
             raise InputError(f"{name!r} in {source.file or 'standard output'} {problem}") from None
     return outputs
+
+
+def read_residuals(folder: Path, matches: list[Match]) -> Floats:
+    parts = []
+    for match in matches:
+        try:
+            parts.append(match.residuals(file_named(folder, match.simulated)))
+        except (InputError, OSError) as error:
+            is_sentence = str(error).startswith("is ")
+            raise InputError(f"{match.simulated}{' ' if is_sentence else ': '}{error}") from None
+    return np.concatenate(parts)
+
+
+def file_named(folder: Path, pattern: str) -> Path:
+    """The one file that has this name, or that matches it."""
+    if (folder / pattern).is_file():
+        return folder / pattern
+    found = sorted(path for path in folder.glob(pattern) if path.is_file())
+    if len(found) > 1:
+        names = brief([path.name for path in found], 200)
+        raise InputError(f"is not clear, since several files match\nThey are {names}.")
+    if not found:
+        raise InputError("is missing, since the file was not written")
+    return found[0]
+
+
+def _taken(source: Source, values: list[float]) -> float:
+    if not math.isfinite(value := _TAKES[source.take](values)):
+        raise InputError(f"is not a finite number\nIts {source.take} is {value}.")
+    return value
 
 
 def _kind_of(source: Source) -> Callable[[Path, list[Source]], _Reader]:
@@ -65,12 +109,50 @@ def _printed(path: Path, sources: list[Source]) -> _Reader:
         found.update(zip(absent, scanning.last_matches(path, patterns, words), strict=True))
 
     def read(source: Source) -> float:
+        number = scanning.number_in_group if source.pattern else scanning.number_after_equals
         if (match := found[source]) is None:
+            if not source.pattern and (column := _column_of_table(path, source)) is not None:
+                return column
             wanted = source.pattern.pattern if source.pattern else f"{source.key} = NUMBER"
-            raise InputError(f"is missing\nNothing there matches `{wanted}`.")
-        return (scanning.number_in_group if source.pattern else scanning.number_after_equals)(match)
+            table = "" if source.pattern else ", and no table has a column of that name"
+            raise InputError(f"is missing\nNothing there matches `{wanted}`{table}.")
+        if source.take == "last":
+            return number(match)
+        pattern = source.pattern or scanning.line_pattern(source.key, any_case=source in absent)
+        return _taken(source, [*map(number, scanning.all_matches(path, pattern, words))])
 
     return read
+
+
+def _column_of_table(path: Path, source: Source) -> float | None:
+    """None if the text has no table with that column."""
+    if path.stat().st_size > _LIMIT:
+        return None
+    try:
+        sheet = read_sheet(_whole_file(path), [source.key], printed=True)
+    except NoHeaderError:
+        return None
+    except InputError as error:
+        raise InputError(f"cannot be read\nIn the file, {error}") from None
+    return _from_column(sheet, source)
+
+
+def _from_column(sheet: Sheet, source: Source) -> float:
+    if not sheet.rows:
+        raise InputError("is missing\nThe file has no row below its header.")
+    if source.take != "last":
+        try:
+            values = numeric_columns(sheet, [source.key], blanks=False)[:, 0].tolist()
+        except InputError as error:
+            raise InputError(f"is not a finite number\nIn the file, {error}") from None
+        if values:
+            return _taken(source, values)
+    last = sheet.rows[-1]
+    before = sheet.rows[-2] if len(sheet.rows) > 1 else sheet.header
+    if len(last.cells) < min(sheet.width, len(before.cells)):
+        raise InputError(f"cannot be read\nRow {last.number}, the last, is cut short.")
+    habits = Habits.of(cell for row in sheet.rows[-100:] for cell in row.cells)
+    return _cell_number(str(sheet.cell(last, source.key)), habits, sheet.separator)
 
 
 def _whole_file(path: Path) -> bytes:
@@ -89,11 +171,11 @@ def _json(path: Path, sources: list[Source]) -> _Reader:
 
     def read(source: Source) -> float:
         value = _look_up(document, source.key, _is_alone(source, sources))
-        if isinstance(value, list) and len(value) == 1:
-            value = value[0]
-        if (number := printed_number(str(value).strip())) is None:
+        is_series = isinstance(value, list) and (len(value) == 1 or (value and source.has_take))
+        numbers = [printed_number(str(item).strip()) for item in (value if is_series else [value])]
+        if None in numbers:
             raise InputError(f"is not a finite number\nIt is {brief(value)}.")
-        return number.value
+        return _taken(source, [number.value for number in numbers if number])
 
     return read
 
@@ -123,18 +205,7 @@ def _csv(path: Path, sources: list[Source]) -> _Reader:
     except InputError as error:
         raise InputError(f"cannot be read\nIn the file, {error}") from None
 
-    def read(source: Source) -> float:
-        if not sheet.rows:
-            raise InputError("is missing\nThe file has no row below its header.")
-        last = sheet.rows[-1]
-        before = sheet.rows[-2] if len(sheet.rows) > 1 else sheet.header
-        named = sum(cell != "" for cell in sheet.header.cells)
-        if len(last.cells) < min(named, len(before.cells)):
-            raise InputError(f"cannot be read\nRow {last.number}, the last, is cut short.")
-        habits = Habits.of(cell for row in sheet.rows[-100:] for cell in row.cells)
-        return _cell_number(str(sheet.cell(last, source.key)), habits, sheet.separator)
-
-    return read
+    return functools.partial(_from_column, sheet)
 
 
 def _name_value_rows(content: str, sources: list[Source]) -> _Reader | None:
@@ -163,10 +234,11 @@ def _name_value_rows(content: str, sources: list[Source]) -> _Reader | None:
             own = [row for row in rows if text.folded(row[0]) == text.folded(source.key)]
         if not own:
             raise InputError(f"is missing\nNo row names {source.key!r}.")
-        _, cell, *rest = own[-1]
-        if rest and readings(rest[0]):
-            raise InputError(f"is not one number\nIts row is {brief(own[-1])}.")
-        return _cell_number(cell, Habits.of(row[1] for row in rows), separator)
+        own, habits = own[-1:] if source.take == "last" else own, Habits.of(row[1] for row in rows)
+        for row in own:
+            if row[2:] and readings(row[2]):
+                raise InputError(f"is not one number\nIts row is {brief(row)}.")
+        return _taken(source, [_cell_number(row[1], habits, separator) for row in own])
 
     return read
 

@@ -1,113 +1,157 @@
-"""Running the simulator once for each candidate."""
+"""Running the simulator on this machine, once for each candidate."""
 
 from __future__ import annotations
 
+import contextlib
 import errno
+import heapq
 import os
 import subprocess
 import threading
 import time
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
 from asktell.errors import InputError
 from asktell.parallel.evaluation import Evaluation, failure
 from asktell.parallel.evaluators import ProcessEvaluator
-from asktell.parallel.process_trees import how_it_ended
+from asktell.parallel.process_trees import ProcessTrees, how_it_ended
 from asktell.parallel.result import EvaluationError
-from asktell.project.goals import Goals
+from asktell.project.reader import Project
 from asktell.project.simulator_table import Simulator
-from asktell.sheets import text
-from asktell.simulator.folders import Folders
-from asktell.simulator.outputs import read_outputs
-from asktell.simulator.plan import STDERR, STDOUT, Plan
+from asktell.simulator.files import STDERR, STDOUT
+from asktell.simulator.plan import Job, Plan
+from asktell.simulator.verdict import Judge
 
-__all__ = ["Runner"]
+if TYPE_CHECKING:
+    from asktell.simulator.folders import Folders
 
-_TAIL_BYTES = 600
+__all__ = ["Runner", "cannot_start", "execute", "with_facts"]
 
 
 class Runner(ProcessEvaluator):
-    def __init__(self, simulator: Simulator, plan: Plan, goals: Goals, folders: Folders) -> None:
+    def __init__(
+        self, project: Project, simulator: Simulator, plan: Plan, folders: Folders
+    ) -> None:
         super().__init__(simulator.workers)
-        self._simulator, self._plan, self._goals, self._folders = simulator, plan, goals, folders
+        self._simulator, self._plan, self._folders = simulator, plan, folders
+        self._judge = Judge(project, simulator)
+        self._free, self._lock = list(range(simulator.workers)), threading.Lock()
+        self._doing: dict[int, str] = {}
+
+    def describe(self, id_: int) -> str:
+        return self._doing.get(id_, "")
 
     def _evaluate(self, id_: int, x: Any) -> Evaluation | None:
-        for attempt in range(1, self._simulator.retries + 2):
-            try:
-                folder = self._folders.create(id_).absolute()
-                command = self._plan.prepare(folder, id_, x)
+        with self._worker(id_, x) as worker:
+            for attempt in range(1, self._simulator.retries + 2):
                 started = time.monotonic()
-                evaluation = self._simulate(command, folder)
-            except (OSError, UnicodeError) as error:
-                raise EvaluationError(
-                    f"The simulator could not be started for id {id_}: {error}. Put that right and "
-                    "run the same command again; no budget was spent on it."
-                ) from error
-            if evaluation.failed and self._trees.stopping.is_set():
+                try:
+                    folder = self._folders.create(id_).absolute()
+                    evaluation = self._simulate(folder, id_, x, worker)
+                except (OSError, UnicodeError) as error:
+                    raise cannot_start(id_, error) from error
+                if evaluation.failed and self._trees.stopping.is_set():
+                    self._folders.discard(folder)
+                    return None
+                if not evaluation.failed or attempt > self._simulator.retries:
+                    break
                 self._folders.discard(folder)
-                return None
-            if not evaluation.failed or attempt > self._simulator.retries:
-                break
-            self._folders.discard(folder)
-        facts = {"folder": folder.name, "seconds": round(time.monotonic() - started, 3)}
-        retried = {"attempts": attempt} if attempt > 1 else {}
-        return attrs.evolve(evaluation, info={**(evaluation.info or {}), **facts, **retried})
+        return with_facts(evaluation, folder, time.monotonic() - started, attempt)
 
-    def _simulate(self, command: list[str], folder: Path) -> Evaluation:
-        status = self._execute(command, folder)
+    @contextlib.contextmanager
+    def _worker(self, id_: int, x: Any) -> Iterator[int]:
+        with self._lock:
+            worker = heapq.heappop(self._free)
+        values = (f"{k}={v:.4g}" if isinstance(v, float) else f"{k}={v}" for k, v in x.items())
+        self._doing[id_] = f"worker {worker}: {' '.join(values)}"
+        try:
+            yield worker
+        finally:
+            del self._doing[id_]
+            with self._lock:
+                heapq.heappush(self._free, worker)
+
+    def _simulate(self, folder: Path, id_: int, x: Any, worker: int) -> Evaluation:
+        try:
+            job = self._plan.prepare(folder, id_, x, worker)
+        except InputError as error:
+            return failure(str(error))
+        return self._judge(folder, x, execute(job, folder, self._simulator.timeout, self._trees))
+
+
+def cannot_start(id_: int, cause: object) -> EvaluationError:
+    return EvaluationError(
+        f"The simulator could not be started for id {id_}: {cause}. Put that right and "
+        "run the same command again; no budget was spent on it."
+    )
+
+
+def with_facts(evaluation: Evaluation, folder: Path, seconds: float, attempts: int) -> Evaluation:
+    facts = {"folder": folder.name, "seconds": round(seconds, 3)}
+    retried = {"attempts": attempts} if attempts > 1 else {}
+    return attrs.evolve(evaluation, info={**(evaluation.info or {}), **facts, **retried})
+
+
+def execute(job: Job, folder: Path, timeout: float | None, trees: ProcessTrees) -> str | None:
+    """Run the steps in order, and say what went wrong. Output goes straight to files."""
+    deadline = None if timeout is None else time.monotonic() + timeout
+    for number, command in enumerate(job.steps, 1):
+        who = "the simulator" if len(job.steps) == 1 else f"step {number} ({Path(command[0]).name})"
+        if number > 1 and not os.path.exists(command[0]):
+            return f"{who} was not written by the steps before it"
+        stdin = folder / job.stdin if job.stdin and number == len(job.steps) else os.devnull
+        status = _wait(_start(command, folder, job.env, stdin), deadline, trees)
         if status is None:
-            problem = f"timed out after {self._simulator.timeout:g} s"
-        elif status:
-            self._trees.await_own_signal(status)
-            problem = f"the simulator {how_it_ended(status)}"
-        else:
-            try:
-                outputs = read_outputs(folder, self._simulator.outputs)
-            except InputError as error:
-                problem = str(error)
-            else:
-                value, constraints = (
-                    outputs[self._goals.objective],
-                    self._goals.constraints(outputs),
-                )
-                return Evaluation(value, constraints or None, {"outputs": outputs})
-        last_words = _tail(folder / STDERR) or _tail(folder / STDOUT)
-        return failure(f"{problem}\n{last_words}".strip())
-
-    def _execute(self, command: list[str], folder: Path) -> int | None:
-        """The exit status, or None after a timeout. Output goes straight to files."""
-        process = _start(command, folder)
-        self._trees.watch(process.pid)
-        # `wait(timeout)` polls, and would notice the end of a run up to 50 ms late.
-        expired = threading.Event()
-
-        def expire() -> None:
-            expired.set()
-            self._trees.end(process.pid, running=True)
-
-        if (timeout := self._simulator.timeout) is None:
-            status = process.wait()
-        else:
-            timer = threading.Timer(min(timeout, threading.TIMEOUT_MAX), expire)
-            timer.start()
-            status = process.wait()
-            timer.cancel()
-            timer.join()
-        self._trees.end(process.pid, running=False)
-        return None if expired.is_set() and status else status
+            return f"timed out after {timeout:g} s"
+        if status:
+            trees.await_own_signal(status)
+            return f"{who} {how_it_ended(status)}"
+    return None
 
 
-def _start(command: list[str], folder: Path, patience: int = 50) -> subprocess.Popen[bytes]:
+def _wait(
+    process: subprocess.Popen[bytes], deadline: float | None, trees: ProcessTrees
+) -> int | None:
+    """The exit status, or None after a timeout."""
+    trees.watch(process.pid)
+    # `wait(timeout)` polls, and would notice the end of a run up to 50 ms late.
+    expired = threading.Event()
+
+    def expire() -> None:
+        expired.set()
+        trees.end(process.pid, running=True)
+
+    if deadline is None:
+        status = process.wait()
+    else:
+        timer = threading.Timer(min(deadline - time.monotonic(), threading.TIMEOUT_MAX), expire)
+        timer.daemon = True
+        timer.start()
+        status = process.wait()
+        timer.cancel()
+        timer.join()
+    trees.end(process.pid, running=False)
+    return None if expired.is_set() and status else status
+
+
+def _start(
+    command: list[str], folder: Path, env: dict[str, str], fed: Path | str, patience: int = 50
+) -> subprocess.Popen[bytes]:
     try:
-        with (folder / STDOUT).open("wb") as stdout, (folder / STDERR).open("wb") as stderr:
+        with (
+            open(fed, "rb") as stdin,
+            (folder / STDOUT).open("ab") as stdout,
+            (folder / STDERR).open("ab") as stderr,
+        ):
             return subprocess.Popen(
                 command,
                 cwd=folder,
-                env={**os.environ, "PWD": str(folder)},
-                stdin=subprocess.DEVNULL,
+                env={**os.environ, "PWD": str(folder), **env},
+                stdin=stdin,
                 stdout=stdout,
                 stderr=stderr,
                 start_new_session=True,
@@ -117,17 +161,4 @@ def _start(command: list[str], folder: Path, patience: int = 50) -> subprocess.P
         if error.errno != errno.ETXTBSY or not patience:
             raise
     time.sleep(0.02)
-    return _start(command, folder, patience - 1)
-
-
-def _tail(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            file.seek(max(0, file.seek(0, os.SEEK_END) - _TAIL_BYTES))
-            lines = text.decode(file.read(_TAIL_BYTES)).split("\n")
-    except OSError:
-        return ""
-    # A terminal would act on control characters.
-    shown = ["".join(c if c.isprintable() else " " for c in line).rstrip() for line in lines]
-    last = [f"  {line}" for line in shown if line][-5:]
-    return "\n".join([f"{path.name} ends with:", *last]) if last else ""
+    return _start(command, folder, env, fed, patience - 1)

@@ -11,7 +11,15 @@ from asktell.errors import InputError, brief
 from asktell.sheets import text
 from asktell.sheets.numbers import printed_number
 
-__all__ = ["Found", "last_matches", "line_pattern", "number_after_equals", "number_in_group"]
+__all__ = [
+    "Found",
+    "all_matches",
+    "first_line_with",
+    "last_matches",
+    "line_pattern",
+    "number_after_equals",
+    "number_in_group",
+]
 
 _CHUNK = 1 << 19
 _OVERLAP = 1 << 16
@@ -39,19 +47,39 @@ def last_matches(
 ) -> list[Found | None]:
     """The last is the one that counts, since a solver prints its way towards the answer."""
     found: list[Found | None] = [None] * len(patterns)
+    for index, window, matches in _matches(path, patterns, words):
+        found[index] = _found(window, matches[-1])
+    return found
+
+
+def all_matches(path: Path, pattern: re.Pattern[str], words: Sequence[str]) -> Iterator[Found]:
+    for _, window, matches in _matches(path, [pattern], words):
+        yield from (_found(window, match) for match in matches)
+
+
+def first_line_with(path: Path, patterns: Sequence[re.Pattern[str]]) -> str | None:
+    for _, window, (match, *_) in _matches(path, patterns, ()):
+        start = window.rfind("\n", 0, match.end() - 1) + 1
+        return window[start : start + 300].partition("\n")[0].strip() or match.re.pattern
+    return None
+
+
+def _found(window: str, match: re.Match[str]) -> Found:
+    start, end = match.span(1) if match[1] is not None else (match.end(),) * 2
+    return Found(window[max(0, start - 2) : start], window[start:end], window[end : end + 8])
+
+
+def _matches(
+    path: Path, patterns: Sequence[re.Pattern[str]], words: Sequence[str]
+) -> Iterator[tuple[int, str, list[re.Match[str]]]]:
+    """The index of a pattern, a stretch of the text, and its matches there."""
     resume = [0] * len(patterns)
     for window, settled in _windows(path, words):
         for index, pattern in enumerate(patterns):
-            last = None
-            for match in pattern.finditer(window, resume[index]):
-                if match.start() >= settled:
-                    break
-                last = match
-            if last is not None:
-                start, end = last.span(1) if last[1] is not None else (last.end(),) * 2
-                found[index] = Found(window[:start][-2:], window[start:end], window[end : end + 8])
-            resume[index] = max(settled, last.end() if last else 0) - (settled - 2)
-    return found
+            matches = [m for m in pattern.finditer(window, resume[index]) if m.start() < settled]
+            if matches:
+                yield index, window, matches
+            resume[index] = max(settled, matches[-1].end() if matches else 0) - (settled - 2)
 
 
 def _windows(path: Path, words: Sequence[str]) -> Iterator[tuple[str, int]]:

@@ -65,7 +65,8 @@ class Cube:
 
             self.rules = Rules(space, require)
             self.region = AllowedRegion(self, self.rules)
-        reshaped = bool(self._rounders or space.conditions)
+        coarse = [r for r in self._rounders.values() if not getattr(r, "is_fine", False)]
+        reshaped = bool(coarse or space.conditions)
         self.is_regular = not (reshaped or require)
         """Each combination of cells and real numbers is a candidate, and a different one."""
         self.problem = Problem(
@@ -127,7 +128,9 @@ class Cube:
 
     def decode(self, points: Floats) -> Floats:
         codes = self._decoded(points, rounded=True)
-        return codes if self.is_regular else self.space.without_absent(self._rounded(codes))
+        for column, rounder in self._rounders.items():
+            codes[:, column] = rounder(codes[:, column])
+        return self.space.without_absent(codes)
 
     def unrounded(self, points: Floats) -> Floats:
         """As `decode`, but numbers may lie between their steps, and no parameter is absent."""
@@ -165,11 +168,6 @@ class Cube:
             counts = levels[:, np.searchsorted(discrete, j)]
             on_step = rounding.on_step(self._low.item(j), self._step.item(j), counts)
             values[:, j] = np.minimum(on_step, self._high[j])
-
-    def _rounded(self, codes: Floats) -> Floats:
-        for column, rounder in self._rounders.items():
-            codes[:, column] = rounder(codes[:, column])
-        return codes
 
     def _settled(self, points: Floats) -> Floats:
         """Where the candidates of these points lie, with 0 for each absent parameter."""

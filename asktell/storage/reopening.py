@@ -45,6 +45,11 @@ def problem_difference(stored: Settings, given: Request | Settings) -> str | Non
         return f"it has maximize={stored.maximize}, not maximize={given.maximize}"
     if stored.outputs and given.outputs:
         outputs = json.loads(to_json(given.outputs))  # as they would come back from the file
+        was, measured = stored.outputs.get("measured", {}), outputs.get("measured", {})
+        if changed := [name for name in measured | was if was.get(name) != measured.get(name)]:
+            return (
+                f"the measurements in {changed[0]}, or their weights, have changed since it began"
+            )
         for key in stored.outputs | outputs:
             if (before := stored.outputs.get(key)) != (now := outputs.get(key)):
                 return f"it has {brief(before, 200)} as its {key}, not {brief(now, 200)}"

@@ -72,6 +72,11 @@ class StudyFile:
         return file
 
     @classmethod
+    def existing(cls, location: object) -> StudyFile:
+        """The study as it is stored, whatever problem that is."""
+        return cls(database.study_path(location), None)
+
+    @classmethod
     def copy(cls, location: object, strategy: type[Strategy] | None) -> Study:
         """The whole study in memory, with the file left as it is."""
         file = cls(database.study_path(location), strategy)

@@ -6,6 +6,7 @@ believing what was wrong.
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable
 
 import attrs
@@ -28,7 +29,8 @@ def correct(study: Study, id_: int, outcome: Outcomes, codes: Floats | None = No
     rows = slice(row, row + 1)
     codes = records.codes[rows] if codes is None else codes
     is_same = digests(codes, outcome) == digests(records.codes[rows], records.outcomes(rows))
-    if is_same and not (outcome.any_failed and outcome.constraints.size):
+    is_same &= np.array_equal(outcome.constraints, records.constraints[rows], equal_nan=True)
+    if is_same and _notes(outcome) == _notes(records.outcomes(rows)):
         return False
     revised = _revised(study, records, row, Action.CORRECTED)
     study.ledger.records.set_residuals(id_, outcome.residuals)
@@ -156,6 +158,10 @@ def row_of(study: Study, id_: int) -> int:
     if any(each.id == id_ for each in records.revisions):
         raise InputError(f"Id {id_} was withdrawn. Tell it a new result, which is kept as added.")
     raise InputError(f"There is no result with id {id_}. Check the id.")
+
+
+def _notes(outcome: Outcomes) -> object:
+    return json.loads((outcome.info or [None])[0] or "{}").get("notes")
 
 
 def _records_with_points(study: Study) -> MemoryRecords:

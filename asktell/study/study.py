@@ -27,6 +27,7 @@ from asktell.space.cube import Cube, Rounder
 
 StopReason: TypeAlias = Literal["budget", "target", "exhausted", "stalled"]
 _FAULTS_BEFORE_RESTART = 2
+_MOST_COMPARED = 100
 _STAND_IN_DISTANCE = 0.05
 """In the cube. A result that is added this near to a pending candidate was run in its place."""
 
@@ -170,9 +171,7 @@ class Study:
         if skipped:
             warn(f"Skipped {counted(skipped, 'result')} that had been corrected or withdrawn.")
         if rows:
-            if not ledger.asked:  # or the same seed would ask for the same designs again
-                self.restart_search()
-            self._record_outside(codes[rows], outcomes[np.array(rows)], may_stand_in=True)
+            self.record_outside(codes[rows], outcomes[np.array(rows)], may_stand_in=True)
 
     def mark_visited(self, codes: Floats) -> None:
         if self._never_repeats:
@@ -218,12 +217,16 @@ class Study:
                 "This study has a rule that is a Python function, which a file cannot hold. Open "
                 "it with Optimizer(..., require=[...], storage=path), and pass the function again."
             )
-        search = self.started_search()
-        state, run = search.state, search.strategy.run
-        if state.generation is not None:
-            self.close_generation(even_if_overtaken=True)
-        run.asked, run.workers = ledger.asked, workers
-        points, slots, keys = search.propose(room, self._best_point, natural=natural)
+        for is_last_try in (bool(ledger.asked or not ledger.counts.results), True):
+            search = self.started_search()
+            state, run = search.state, search.strategy.run
+            if state.generation is not None:
+                self.close_generation(even_if_overtaken=True)
+            run.asked, run.workers = ledger.asked, workers
+            points, slots, keys = search.propose(room, self._best_point, natural=natural)
+            if is_last_try or not self._repeats_added(search):
+                break
+            self.restart_search()  # with another seed
         starts = self._unasked_starts(len(points))
         own = points if starts is None else points[len(starts) :]
         if cube.region is not None:
@@ -241,6 +244,16 @@ class Study:
         ledger.counts.generation = state.number
         proposal = Proposal(ledger.counts.next_id, codes, points, state.number, slots, keys)
         return proposal if len(codes) else None
+
+    def _repeats_added(self, search: Search) -> bool:
+        """As a first generation does, if results were carried over from a study with this seed."""
+        generation, known = search.state.generation, self._known_designs()
+        if generation is None or self.cube.size is not None:
+            return False
+        return any(
+            np.isclose(known, design, 1e-6, 0, equal_nan=True).all(axis=1).any()
+            for design in self.cube.decode(generation.points[:_MOST_COMPARED])
+        )
 
     def _best_point(self) -> Floats | None:
         best = self.ledger.best
@@ -310,12 +323,10 @@ class Study:
                 self.add(withdrawn.codes if actual is None else actual[rows], outcomes[rows])
             elif awaited := records.awaited(id_):
                 codes, answers = awaited
-                self._record_outside(
-                    codes[None] if actual is None else actual[rows], outcomes[rows]
-                )
+                self.record_outside(codes[None] if actual is None else actual[rows], outcomes[rows])
                 records.set_awaited(id_, codes, answers - 1)
 
-    def _record_outside(
+    def record_outside(
         self, codes: Floats, outcomes: Outcomes, *, may_stand_in: bool = False
     ) -> None:
         ledger = self.ledger

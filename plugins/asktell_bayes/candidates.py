@@ -178,6 +178,8 @@ def _hedged_batch(
     points = np.concatenate([solved, points[np.argsort(-model.scores(points))[:HEDGE_POOL]]])
     points = points[[_is_new(point, used, box) for point in points]]
     points = points[problem.rules.met(points)] if problem.rules else points
+    if not len(points):
+        return points
     gains = model.sampled_gains(np.concatenate([out, points]), rng)
     secured, gains = gains[: len(out)].max(axis=0, initial=0), gains[len(out) :]
     chosen: list[int] = []

@@ -73,9 +73,9 @@ class Front:
         if problem.objectives == 2:
             edges = np.concatenate([[[y[0, 0] - MARGIN, 1]], y, [[1, y[-1, 1] - MARGIN]]])
             gaps = np.abs(np.diff(edges.clip(None, 1), axis=0)).prod(axis=1)
-            return gaps[:-1] + gaps[1:] + 1e-30
-        from scipy.spatial import cKDTree
+            return np.asarray(gaps[:-1] + gaps[1:] + 1e-30)
+        from scipy.spatial import KDTree
 
-        distances = cKDTree(y).query(y, k=[2, 3])[0].clip(None, 1).mean(axis=1)
+        distances = np.asarray(KDTree(y).query(y, k=[2, 3])[0]).clip(None, 1).mean(axis=1)
         room: Floats = distances**2 * np.where((y < 1).all(axis=1), 1, 1e-3) + 1e-30
         return room

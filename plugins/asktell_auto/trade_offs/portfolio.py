@@ -57,7 +57,7 @@ class WeightedSum:
 
 @attrs.define(eq=False)
 class FrontPortfolio:
-    options: dict[str, bool]
+    options: dict[str, Any]
     model: ParetoSearch
     """It also keeps the front, for all."""
     variation: Variation = attrs.Factory(Variation)

@@ -83,6 +83,6 @@ def _neighbours(y: Floats, rows: Ints) -> Ints:
         offsets = np.array([-1, 1, -2, 2, -3, 3])
         beside = rows[:, None] + offsets
         mirrored = np.where((beside < 0) | (beside >= len(y)), rows[:, None] - offsets, beside)
-        return mirrored.clip(0, len(y) - 1)
+        return np.asarray(mirrored.clip(0, len(y) - 1))
     distances = np.square(y[rows, None] - y).sum(axis=2)
     return np.argsort(distances, axis=1, kind="stable")[:, 1 : 1 + _NEIGHBOURS]

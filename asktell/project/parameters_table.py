@@ -1,0 +1,129 @@
+"""The `[parameters]` and `[derived]` tables."""
+
+from __future__ import annotations
+
+import graphlib
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from asktell.errors import InputError, brief
+from asktell.expressions.parsing import Expression, parse
+from asktell.expressions.values import value_of
+from asktell.project.document import Table
+from asktell.space.parameters import Choice, Float, Int, Parameter
+from asktell.space.parsing import parse_space
+
+_FORMS = '{ low = 0, high = 1 } or { choices = ["a", "b"] }'
+
+
+class Variables(Mapping[str, Any]):
+    """Given values, and those that expressions derive from them, computed when first read."""
+
+    def __init__(self, given: Mapping[str, Any], derived: Mapping[str, Expression]) -> None:
+        self._known, self._derived = dict(given), derived
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._known:
+            self._known[name] = value_of(self._derived[name], self)
+        return self._known[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(dict.fromkeys([*self._known, *self._derived]))
+
+    def __len__(self) -> int:
+        return len(self._known.keys() | self._derived.keys())
+
+    def or_none(self, name: str) -> Any:
+        try:
+            return self.get(name)
+        except InputError:
+            return None
+
+
+def read_parameters(table: Table) -> tuple[dict[str, Parameter], list[dict[str, Any]]]:
+    """Also the designs to start from."""
+    if not table.entries:
+        raise table.error(None, f"there are none. Under [parameters], write name = {_FORMS}.")
+    parameters, starts = {}, {}
+    for name, given in table.entries.items():
+        table.check_name(name)
+        if isinstance(given, list):
+            raise table.error(name, f"a list could be bounds or choices. Write {_FORMS}.")
+        entry = table.table(name, _FORMS)
+        parameters[name] = _choice(entry) if "choices" in entry.entries else _range(entry)
+        if "start" in entry.entries:
+            starts[name] = _starts(entry)
+    with table.blaming(None):
+        parse_space(parameters)
+    if starts and (absent := [n for n, p in parameters.items() if n not in starts and not p.when]):
+        raise table.error(absent[0], "it has no start. Give every parameter one, or none.")
+    count = max(map(len, starts.values()), default=0)
+    for name, values in starts.items():
+        if len(values) not in (1, count):
+            raise table.error(name, f"it has {len(values)} starts, and another has {count}.")
+    designs = [{n: values[i % len(values)] for n, values in starts.items()} for i in range(count)]
+    return parameters, designs
+
+
+def read_formulas(
+    table: Table, texts: Mapping[str, str], known: list[str]
+) -> dict[str, Expression]:
+    """Expressions by name, which may use each other but not in a circle."""
+    formulas = {}
+    for name, text in texts.items():
+        table.check_name(name)
+        if name in known:
+            raise table.error(name, "that name is taken. Choose another.")
+        with table.blaming(name):
+            formulas[name] = parse(text, [*known, *texts])
+    try:
+        graphlib.TopologicalSorter({n: each.names for n, each in formulas.items()}).prepare()
+    except graphlib.CycleError as error:
+        raise table.error(None, f"these need each other: {', '.join(error.args[1][1:])}.") from None
+    return formulas
+
+
+def _starts(table: Table) -> list[Any]:
+    given = table.entries["start"]
+    values = given if isinstance(given, list) else [given]
+    if not values:
+        raise table.error("start", "it is empty. Fill it in or leave it out.")
+    plain = Table(table.path, table.name, {k: v for k, v in table.entries.items() if k != "when"})
+    name = table.name.partition(".")[2]
+    space = parse_space({name: _choice(plain) if "choices" in table.entries else _range(plain)})
+    with table.blaming(None):
+        for value in values:
+            space.read({name: value}, "start")
+    return values
+
+
+def _range(table: Table) -> Float | Int:
+    table.allow(("low", "high", "log", "type", "step", "digits", "when", "start", "choices"))
+    is_whole = table.one_of("type", ("float", "int")) == "int"
+    for key in ("low", "high"):
+        if table.number(key) is None:
+            raise table.error(None, f"it has no {key}. Write {_FORMS}.")
+    if is_whole and "digits" in table.entries:
+        raise table.error("digits", 'it is for real numbers. Leave out type = "int", or use step.')
+    bounds = table.entries["low"], table.entries["high"], table.flag("log")
+    more = {key: table.entries[key] for key in ("step", "digits") if key in table.entries}
+    when = _when(table)
+    with table.blaming(None):
+        return (Int if is_whole else Float)(*bounds, **more, when=when)
+
+
+def _choice(table: Table) -> Choice:
+    table.allow(("choices", "ordered", "when", "start"))
+    choices = table.items("choices", '["air", "ferrite"]') or []
+    for choice in choices:
+        is_number = isinstance(choice, int) or (isinstance(choice, float) and math.isfinite(choice))
+        if not is_number and (not isinstance(choice, str) or "\0" in choice):
+            raise table.error("choices", f"{brief(choice)} is not text, a number, true or false.")
+    ordered, when = table.flag("ordered") if "ordered" in table.entries else None, _when(table)
+    with table.blaming("choices"):
+        return Choice(choices, ordered=ordered, when=when)
+
+
+def _when(table: Table) -> dict[str, Any] | None:
+    return table.table("when", 'a table such as { core = "ferrite" }').entries or None

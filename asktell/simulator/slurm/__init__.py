@@ -1,0 +1,1 @@
+"""Running each evaluation as a Slurm job, which outlives the process that submitted it."""

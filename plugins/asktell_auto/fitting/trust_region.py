@@ -1,0 +1,258 @@
+"""A derivative-free Gauss-Newton trust region, after Cartis and Roberts's DFO-GN.
+
+Their model interpolates n + 1 results. This one is fitted to all that are near, and knows the
+direction in which its slopes are least certain, which is where a geometry step goes.
+"""
+
+from __future__ import annotations
+
+import attrs
+import numpy as np
+
+import asktell
+from asktell_auto.fitting.step import ResidualModel
+from asktell_bayes.context import Context
+from asktell_bayes.design import initial_design
+from asktell_bayes.local_model import incumbent_of
+from asktell_models.arrays import Floats
+from asktell_models.taylor import Smoothness
+
+# All set by benchmark. Radii are half a side of the box, in units of a sensible step.
+BIGGEST_RADIUS = 1.0
+GOOD_RATIO, POOR_RATIO = 0.6, 0.1
+POISED = 12.0
+"""Geometry is poor where a slope's error is this many times what a fresh result would leave."""
+TOLERANCE = 1e-8
+"""Of the gain that the model promises, as a share of the value."""
+BEHIND = 0.02
+"""A start is given up when it is promised less than this share of what it lags behind."""
+NEAR = 3
+MISS_SHRINK = 0.8
+BATCH_SPACING = 0.5
+CRAWL_WINDOW = (2, 1.0)
+_BATCH_RADII = (1.0, 0.3, 3.0, 0.08)
+_SMALLEST_RADIUS = 1e-13
+_MOST_PROGRESS = 2000
+
+
+@attrs.define(eq=False)
+class Step:
+    """A step that is out."""
+
+    length: float
+    before: float
+    promised: float
+
+
+@attrs.define(eq=False)
+class TrustRegion:
+    """One start."""
+
+    results: asktell.Results
+    """Those nearest to its incumbent."""
+    radius: float
+    smoothness: Smoothness = attrs.Factory(Smoothness)
+    steps: dict[int, Step] = attrs.Factory(dict)
+    """By key."""
+    missed: bool = False
+    """The last step gained far less than was promised."""
+    progress: list[float] = attrs.Factory(list)
+    """The incumbent's violation, or else its value, after each of the latest results."""
+    has_stepped: bool = False
+    is_finished: bool = False
+
+    @classmethod
+    def blank(cls, problem: asktell.Problem, radius: float) -> TrustRegion:
+        return cls(asktell.Results.unknown(np.empty((0, problem.dimension))), radius)
+
+    @property
+    def incumbent(self) -> asktell.Results:
+        return self.results[incumbent_of(self.results)]
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        best = self.results[self.results.order()[:1]]
+        return best.violation.min(initial=np.inf), best.value.min(initial=np.inf)
+
+    def crawls(self, now: Context, share: float) -> bool:
+        window = int(CRAWL_WINDOW[0] + CRAWL_WINDOW[1] * now.problem.dimension)
+        return self._gains_less(share, window + 2 * (now.workers - 1))
+
+    def observe(self, now: Context, new: asktell.Results) -> None:
+        self._resize(new)
+        was_feasible, n = self.rank[0] == 0, now.problem.dimension
+        self.results = asktell.Results.concatenate([self.results, new])
+        violation, value = self.rank
+        if self.has_stepped:
+            earlier = self.progress if was_feasible == (violation == 0) else []
+            self.progress = [*earlier, *[float(violation or value)] * len(new)][-_MOST_PROGRESS:]
+        room = NEAR * (1 + now.problem.noisy) * min(n, 12) + n + 6
+        if len(self.results) > room:
+            x = self.incumbent.x[0]
+            distances = np.abs((self.results.x - x) / now.scale_at(x)).max(axis=1) / self.radius
+            # Results much nearer than the radius say little, once there are many.
+            remoteness = np.abs(np.log(distances + 1e-300)) * np.where(distances < 1, 0.5, 1)
+            remoteness[incumbent_of(self.results)] = -1
+            self.results = self.results[np.sort(np.argsort(remoteness, kind="stable")[:room])]
+
+    def propose(self, now: Context, count: int, out: Floats, key: int, record: float) -> Floats:
+        """No points if it has finished. `record` is the best value of the other starts."""
+        if not (self.results.succeeded.any() or self.results.failed_constraints.size):
+            return initial_design(now, count + now.workers, near_x0=False)[:count]
+        if self.results.succeeded.any() and (model := self._model(now)) is not None:
+            self.has_stepped = True
+            chosen = self._choose(now, model, count, out, key, record)
+            self.is_finished = chosen is None
+            return out[:0] if chosen is None else chosen
+        x = self.incumbent.x[0]
+        moves = now.rng.uniform(-1, 1, (count, len(x))) * (now.problem.categories == 0)
+        if self.results.succeeded.any() and self.results.failed[-1]:
+            self.radius = max(MISS_SHRINK * self.radius, 1e-6)
+        points: Floats = (x + self.radius * now.scale_at(x) * moves).clip(-1, 1)
+        return points
+
+    def _gains_less(self, share: float, window: int) -> bool:
+        return (
+            len(self.progress) > window
+            and self.progress[-1] >= (1 - share) * self.progress[-1 - window]
+        )
+
+    def _model(self, now: Context) -> ResidualModel | None:
+        problem, results = now.problem, self.results[self.results.succeeded]
+        centre = results[incumbent_of(results)]
+        choices = problem.categories[problem.discrete] > 0
+        same = (problem.level_of(results.x) == problem.level_of(centre.x))[:, choices].all(axis=1)
+        others = results[same & (results.x != centre.x).any(axis=1)]
+        axes = np.flatnonzero(problem.categories == 0)
+        if not len(others):
+            return None
+        scale = now.scale_at(centre.x[0])[axes]
+        model = ResidualModel.fit(problem, centre, others, axes, scale, self.smoothness)
+        self.smoothness = model.series.smoothness
+        return model if np.isfinite(model.series.slopes).all() else None
+
+    def _choose(
+        self, now: Context, model: ResidualModel, count: int, out: Floats, key: int, record: float
+    ) -> Floats | None:
+        """None when this start is over."""
+        series, n = model.series, len(model.axes)
+        value, is_feasible = (
+            model.predicted(np.zeros(n)),
+            (model.outputs[model.counted :] <= 0).all(),
+        )
+        # Below this distance the noise hides more of a slope than curvature does.
+        finest = max((series.noise / series.size / series.curvature) ** 0.5, _SMALLEST_RADIUS)
+        best = model.best_point(self.radius)
+        promised, length = (
+            value - model.predicted(model.step_to(best)),
+            np.abs(model.step_to(best)).max(),
+        )
+        lag = max(0.0, value - record)
+        is_small = is_feasible and promised <= max(
+            TOLERANCE * value, BEHIND * lag * (length < self.radius / 2)
+        )
+        if is_small:
+            self.radius = min(
+                self.radius, max(length, self.radius / 10 if lag > 0 else self.radius / 100)
+            )
+        spacing = min(max(self.radius, finest), BIGGEST_RADIUS)
+        is_poised = self._doubt(model, spacing) <= POISED
+        patience = (10 + 4 * n + 2 * now.workers) * (3 if now.problem.noisy else 1)
+        is_resolved = lag > 0 or self.radius <= max(finest, 1e-4 / series.curvature)
+        if (is_small and is_poised and is_resolved and not now.problem.noisy) or self._gains_less(
+            1e-7, patience
+        ):
+            return None
+        if self.missed and is_poised:
+            self.radius, self.missed = max(self.radius / 2, _SMALLEST_RADIUS), False
+            best = model.best_point(self.radius)
+        points: list[Floats] = []
+        if not is_small and (is_poised or not self.missed or now.workers > 1):
+            used = np.concatenate([self.results.x, out])
+            for share in _BATCH_RADII[
+                : max(0, min(count, (now.workers + 2) // 3 - len(self.steps)))
+            ]:
+                point = best if share == 1 else model.best_point(min(share * self.radius, 2))
+                step = model.step_to(point)
+                if _is_new(step, model.step_to(np.array([*used, *points]))):
+                    gain = value - model.predicted(step)
+                    self.steps[key + len(points)] = Step(float(np.abs(step).max()), value, gain)
+                    points.append(point)
+        self.missed &= len(points) > 0
+        around = model.step_to(best) if now.workers > 1 else np.zeros(n)
+        spacing = spacing if now.workers == 1 else max(min(spacing, length) * BATCH_SPACING, finest)
+        spread = self._geometry_points(now, model, around, spacing, count - len(points), out)
+        return np.array([*points, *spread])
+
+    def _doubt(self, model: ResidualModel, spacing: float) -> float:
+        """The largest error of a slope, as a multiple of what a result at this distance leaves."""
+        series, real = model.series, model.problem.levels[model.axes] == 0
+        fresh = series.size * series.curvature * spacing + 2 * series.noise / spacing
+        root = series.slope_root[real]
+        return (
+            float(np.linalg.norm(root, 2) / fresh)
+            if real.any() and not model.problem.rules
+            else 0.0
+        )
+
+    def _geometry_points(
+        self,
+        now: Context,
+        model: ResidualModel,
+        around: Floats,
+        spacing: float,
+        count: int,
+        out: Floats,
+    ) -> list[Floats]:
+        """Along the directions in which the slopes are least certain."""
+        problem, axes = now.problem, model.axes
+        real = problem.levels[axes] == 0
+        root = model.series.slope_root * np.where(real | ~real.any(), 1, 1e-3 * spacing)[:, None]
+        directions, points = np.linalg.svd(root)[0].T, list[Floats]()
+        used = np.concatenate([self.results.x, out])
+        for turn in range(len(out), len(out) + count):
+            direction = directions[turn % len(axes)] * now.rng.uniform(0.7, 1)
+            ends = np.array([model.point(around + way * spacing * direction) for way in (1, -1)])
+            moves = np.abs(model.step_to(ends) - around) @ np.abs(direction)
+            lower = model.predicted(model.step_to(ends[0])) > model.predicted(
+                model.step_to(ends[1])
+            )
+            point = ends[int(lower) if moves.min() > 0.7 * moves.max() else moves.argmax()]
+            for widening in (1, 4, 16, 1e3, 1e6, 1e12):
+                point = problem.snap(point)
+                if not (np.array([*used, *points]) == point).all(axis=1).any() or problem.noisy:
+                    break
+                point = model.point(
+                    around + min(widening * spacing, 1) * now.rng.uniform(-1, 1, len(axes))
+                )
+            points.append(point)
+        return points
+
+    def _resize(self, new: asktell.Results) -> None:
+        taken = [
+            (self.steps.pop(key), row)
+            for row, key in enumerate(new.key.tolist())
+            if key in self.steps
+        ]
+        if not taken:
+            if new.failed.all() and self.has_stepped:
+                self.radius *= 0.7
+            return
+        step, row = min(taken, key=lambda each: (new.violation[each[1]], new.value[each[1]]))
+        ratio = (step.before - new.value[row]) / step.promised if step.promised > 0 else 0.5
+        self.missed = not (
+            ratio >= POOR_RATIO and new.violation[row] <= self.results.violation.min()
+        )
+        if new.failed[row]:
+            self.radius, self.missed = step.length / 2, False
+        elif self.missed:
+            self.radius = min(self.radius, max(step.length, self.radius / 4)) * MISS_SHRINK
+        elif ratio >= GOOD_RATIO:
+            self.radius = min(max(self.radius / 2, 3 * step.length), BIGGEST_RADIUS)
+        else:
+            self.radius = max(self.radius / 2, step.length)
+        self.radius = max(self.radius, _SMALLEST_RADIUS)
+
+
+def _is_new(step: Floats, others: Floats) -> bool:
+    return bool((np.abs(others - step).max(axis=1) > 0.02 * np.abs(step).max()).all())
