@@ -24,6 +24,8 @@ ROUGHNESS = 0.08
 BLOW_UP = 0.3
 """A change is trusted no closer than this share of it, times the square of the reach."""
 CURVATURE_PRIOR = (0.0, 1.5)
+NOISE_PRIOR = 0.15
+"""The slope of the negative log prior in the log of the noise. It favours exact results."""
 _FARTHEST = 25.0
 _LOG_NOISE = (-34.0, 2.0)
 
@@ -147,7 +149,7 @@ def _solve(
     ) / 2
     misfit += np.log(factor.diagonal() * sizes).sum() + np.log(np.abs(triangle.diagonal())).sum()
     misfit += ((smoothness.log_curvature - CURVATURE_PRIOR[0]) / CURVATURE_PRIOR[1]) ** 2 / 2
-    misfit += NOISE_COST * smoothness.log_noise
+    misfit += NOISE_PRIOR * smoothness.log_noise
     return Taylor(
         smoothness,
         float(np.nan_to_num(misfit, nan=np.inf)),
@@ -157,9 +159,6 @@ def _solve(
         root * size,
         size,
     )
-
-
-NOISE_COST = 0.15
 
 
 def compressed(vectors: Floats) -> Floats:

@@ -53,7 +53,7 @@ def evaluations_needed(curves: list[Curve], target: float) -> float:
     return float(np.median(needed))
 
 
-def ratios(strategy: str, problem: str, pools: list[int], seeds: int) -> dict[int, float]:
+def ratios(strategy: str, problem: str, pools: list[int], seeds: int) -> list[float]:
     def curves(workers: int | None, target: float) -> list[Curve]:
         return [run(strategy, problem, workers, seed, target) for seed in range(seeds)]
 
@@ -61,7 +61,7 @@ def ratios(strategy: str, problem: str, pools: list[int], seeds: int) -> dict[in
     spent = int(_SHARE_SETTING_THE_TARGET * _BUDGET)
     target = max(_ROUNDING, float(np.median([curve[:spent][-1] for curve in own])))
     baseline = evaluations_needed(own, target)
-    return {pool: evaluations_needed(curves(pool, target), target) / baseline for pool in pools}
+    return [evaluations_needed(curves(pool, target), target) / baseline for pool in pools]
 
 
 def population_of(strategy: str) -> int:
@@ -76,8 +76,8 @@ def report(strategies: list[str], quick: bool) -> None:
     rows, held = [], []
     for strategy, size in sizes.items():
         row: list[object] = [strategy, size]
-        for pool in WORKERS:
-            worst = max(measured[strategy, problem][pool] for problem in problems)
+        for column, pool in enumerate(WORKERS):
+            worst = max(measured[strategy, problem][column] for problem in problems)
             cell = f"{worst:.2f}" if math.isfinite(worst) else "not reached"
             if pool <= size:
                 held.append(worst <= ALLOWED)

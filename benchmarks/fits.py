@@ -1,4 +1,4 @@
-"""Fitting with residuals: the real fits, the standard test problems, and the cost of long vectors."""
+"""Fitting with residuals: real fits, standard test problems, and the cost of long vectors."""
 
 import contextlib
 import math
@@ -70,7 +70,7 @@ def evaluations_to_solve(solver: str, name: str) -> int | None:
 
 
 def milliseconds_for_long_vectors(budget: int) -> list[float]:
-    """Of CPU for each suggestion, by quarter of a stored study of 20 parameters and 10,000 residuals."""
+    """Of CPU for a suggestion, by quarter of a stored fit of 20 parameters to 10,000 data."""
     rng = np.random.default_rng(0)
     mixing, truth, costs = rng.normal(size=(10_000, 20)) / 4, rng.uniform(-1, 1, 20), []
     measured = np.sin(mixing @ truth) + 0.01 * rng.normal(size=len(mixing))

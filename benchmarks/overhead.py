@@ -8,8 +8,9 @@ import numpy as np
 from benchmarks.support import print_table
 from benchmarks.support.bbob import Track
 from benchmarks.support.bbob_peers import import_pyswarms
+from benchmarks.support.runs import run_alone
 from benchmarks.support.scoring import run_one
-from benchmarks.support.timing import SWARMS, cpu_seconds, in_new_process, sphere, whole_run
+from benchmarks.support.timing import SWARMS, cpu_seconds, sphere, whole_run
 
 Runner = Callable[[int, int, int], object]
 
@@ -52,20 +53,22 @@ def row(
 
 def auto_cost(function: int, budget: int) -> str:
     run_one("auto", Track((10,), 20), function, 10, 1)  # for the imports
-    outcome = run_one("auto", Track((10,), budget // 10), function, 10, 1)
-    return f"{outcome.seconds / outcome.evaluations * 1e6:.0f}"
+    _, evaluations, seconds = run_one("auto", Track((10,), budget // 10), function, 10, 1)
+    return f"{seconds / evaluations * 1e6:.0f}"
 
 
 def main(quick: bool) -> None:
     rounds, label = 2 if quick else 7, "Population × D, generations"
     print("CPU µs per evaluation, and in brackets as a share of the faster peer's:\n")
     shapes = [(50, 30, 500), (1000, 100, 40)]
-    rows = [in_new_process(row, [pyswarms], SWARMS, shape, rounds) for shape in shapes]
+    rows = [run_alone(row, [pyswarms], SWARMS, shape, rounds) for shape in shapes]
     print_table([label, "pyswarms", *SWARMS], rows)
     shapes = [(10, 10, 100), (17, 100, 100)]
-    rows = [in_new_process(row, [pycma, cmaes], ("cma-es",), shape, rounds) for shape in shapes]
+    rows = [run_alone(row, [pycma, cmaes], ("cma-es",), shape, rounds) for shape in shapes]
     print_table([label, "pycma", "cmaes", "cma-es"], rows)
     budgets = (1000, 10_000) if quick else (1000, 10_000, 100_000)
     print("`auto` by budget, on BBOB functions that it does not solve, in 10 dimensions:\n")
-    rows = [[f"f{f}", *(auto_cost(f, budget) for budget in budgets)] for f in (19, 20, 24)]
+    rows = [
+        [f"f{f}", *(run_alone(auto_cost, f, budget) for budget in budgets)] for f in (19, 20, 24)
+    ]
     print_table(["Function", *(f"{budget:,}" for budget in budgets)], rows)

@@ -11,11 +11,11 @@ from benchmarks.support.real_peers import PEERS, run_peer_once
 from benchmarks.support.runs import run_all, run_peer
 
 _SCALAR_TRACKS = ("tiny", "costly", "printed", "batches", "noisy")
-_OURS = ("auto", "bayes")
+_OURS = ("auto",)
 _SEEDS = 3
 PEER_TRACKS = {
     "SciPy COBYQA": ("tiny", "costly", "printed"),
-    "Optuna GP": ("tiny", "costly", "batches", "noisy"),
+    "Optuna GP": ("tiny", "costly", "noisy"),
     "Optuna TPE": ("tiny", "costly", "batches", "noisy"),
     "SciPy SLSQP": ("tiny", "costly", "printed"),
     "pycma": ("tiny", "costly", "batches", "noisy"),

@@ -10,7 +10,8 @@ import psutil
 
 import asktell
 from benchmarks.support import print_table
-from benchmarks.support.timing import SWARMS, cpu_seconds, in_new_process, sphere, whole_run
+from benchmarks.support.runs import run_alone
+from benchmarks.support.timing import SWARMS, cpu_seconds, sphere, whole_run
 
 
 def main(quick: bool) -> None:
@@ -20,7 +21,7 @@ def main(quick: bool) -> None:
     runs += [(name, 0, True) for name in ("ipso", "pso-pio", "fidepso", "cma-es", "l-shade")]
     print_table(
         ["Run", *(f"{budget:,}" for budget in budgets), "Bytes per evaluation"],
-        (in_new_process(long_runs, *run, budgets) for run in runs),
+        (run_alone(long_runs, *run, budgets) for run in runs),
     )
 
     dimensions = (100, 1000, 10_000)

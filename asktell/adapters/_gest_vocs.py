@@ -1,4 +1,4 @@
-"""A VOCS as a space, an objective and rows of constraints."""
+"""A VOCS as a space, objectives and rows of constraints."""
 
 from __future__ import annotations
 
@@ -20,11 +20,8 @@ from asktell.space.parameters import Choice, Float, Int, Parameter
 def check_vocs(vocs: Any) -> None:
     if not isinstance(vocs, standard.VOCS):
         raise InputTypeError(f"vocs must be a gest_api.vocs.VOCS, got {brief(vocs)}.")
-    if len(vocs.objectives) != 1:
-        raise InputError(
-            f"The VOCS has {len(vocs.objectives)} objectives and asktell needs exactly one. "
-            "Others can be constraints or observables."
-        )
+    if not vocs.objectives:
+        raise InputError("The VOCS has no objectives. Name an output to MINIMIZE or MAXIMIZE.")
     for name, objective in vocs.objectives.items():
         if not isinstance(objective, standard.MinimizeObjective | standard.MaximizeObjective):
             raise InputError(f"The objective {name!r} must be MINIMIZE or MAXIMIZE.")
@@ -67,6 +64,11 @@ class _Variable:
             raise InputError(f"{self.name} must have shape {self.dtype.shape}, got {brief(value)}.")
         if self.ranked:
             values = list(map(Choice(self.ranked).index, values))
+        elif isinstance(self.parameter, Float) and self.dtype.base.kind == "f":
+            # In a narrow type, a bound is rounded to a value that may lie just outside.
+            ends = self.parameter.low, self.parameter.high
+            rounded = dict(zip(np.array(ends, self.dtype.base).tolist(), ends, strict=True))
+            values = [rounded.get(_plain(v), v) if np.isscalar(v) else v for v in values]
         return dict(zip(self.labels, values, strict=True))
 
 
@@ -85,8 +87,10 @@ class Translation:
         self._constants = {name: constant.value for name, constant in vocs.constants.items()}
         self._observables = sorted(vocs.observables)
         self.space = {label: v.parameter for v in self._variables for label in v.labels}
-        ((self.objective, direction),) = vocs.objectives.items()
-        self.maximize = isinstance(direction, standard.MaximizeObjective)
+        self.directions = {
+            name: "maximize" if isinstance(way, standard.MaximizeObjective) else "minimize"
+            for name, way in sorted(vocs.objectives.items())
+        }
         self._limits = [
             limit
             for name in sorted(vocs.constraints)
@@ -96,7 +100,7 @@ class Translation:
     @property
     def outputs(self) -> dict[str, Any]:
         """What a study file keeps beside the space, to name its columns and refuse another VOCS."""
-        goals = Goals(self.objective, tuple(limit for limit, _ in self._limits))
+        goals = Goals(tuple(self.directions), tuple(limit for limit, _ in self._limits))
         ranked = {v.name: v.ranked for v in self._variables if v.ranked}
         return goals.to_stored() | ({"discrete values": ranked} if ranked else {})
 
@@ -113,16 +117,14 @@ class Translation:
             candidate |= variable.coordinates(_field(point, variable.name))
         return candidate
 
-    def outcome(
-        self, result: Mapping[str, Any]
-    ) -> tuple[float, list[float], dict[str, Any] | None]:
-        """The value, the constraints and the info of one result."""
-        if self.objective not in result and ("_status" in result or "xopt_error" in result):
+    def outcome(self, result: Mapping[str, Any]) -> tuple[Any, list[float], dict[str, Any] | None]:
+        """The value or values, the constraints and the info of one result."""
+        if "_status" in result or "xopt_error" in result:
             # optimas and Xopt send a failed evaluation without its outputs.
-            result = {**result, self.objective: math.nan}
-        value = _number(result, self.objective)
+            result = {**dict.fromkeys(self.directions, math.nan), **result}
+        values = [_number(result, name) for name in self.directions]
         row = []
-        if math.isfinite(value):
+        if all(map(math.isfinite, values)):
             for limit, is_strict in self._limits:
                 output = _number(result, limit.output)
                 if is_strict:
@@ -132,7 +134,7 @@ class Translation:
         info = {k: v for k, v in observed.items() if isinstance(v, str | int | float)}
         if isinstance(traceback := result.get("xopt_error_str"), str) and traceback.strip():
             info["error"] = traceback.strip().splitlines()[-1]
-        return value, row, info or None
+        return values if len(values) > 1 else values[0], row, info or None
 
 
 def _read(name: str, variable: Any, log: bool) -> _Variable:

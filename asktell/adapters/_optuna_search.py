@@ -66,7 +66,8 @@ class TrialOptimizer:
         points, values, rows = [], [], []
         for trial in finished[self._trials_read :]:
             # A pruned trial's last report is not comparable with a final value.
-            value = trial.value if trial.state == TrialState.COMPLETE else None
+            found = trial.values if trial.state == TrialState.COMPLETE else [None]
+            value = found if len(found) > 1 else found[0]
             known = constraints_of(trial)
             row = [known.get(name, 0.0) for name in self.layout.constraints]
             if asked := self._out.pop(trial.number, None):

@@ -33,7 +33,7 @@ class Axis:
     def parameter(self) -> Parameter:
         given = self.distribution
         if isinstance(given, CategoricalDistribution):
-            return Choice(range(len(given.choices)))
+            return Choice(range(len(given.choices)), ordered=False)
         numbers = self._numbers
         if step := self._step:
             steps = round((numbers.high - numbers.low) / step)

@@ -56,7 +56,8 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             budget=budget,
             seed=seed,
             options=options,
-            maximize=translation.maximize,
+            maximize=[*translation.directions.values()] == ["maximize"],
+            objectives=translation.directions if len(translation.directions) > 1 else None,
             x0=None if x0 is None else translation.candidate(x0),
             noisy=noisy,
             outputs=translation.outputs,
@@ -108,7 +109,16 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         best = self.optimizer.best
         if best is None or not best.feasible:
             return None
-        return self._translation.point(best.x) | {self._translation.objective: best.value}
+        return self._with_outputs(best.x, [best.value])
+
+    @property
+    def front(self) -> list[dict[str, Any]]:
+        """With several objectives: the feasible points that no other dominates."""
+        return [self._with_outputs(each.x, each.values.tolist()) for each in self.optimizer.front]
+
+    def _with_outputs(self, x: Mapping[str, Any], values: list[float]) -> dict[str, Any]:
+        outputs = zip(self._translation.directions, values, strict=True)
+        return self._translation.point(x) | dict(outputs)
 
     def _with_open_ids(
         self, results: Iterable[Mapping[str, Any]]
@@ -121,6 +131,8 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
         if not_out := set(ids) - {None, *self.optimizer.pending.ids}:
             answered = not_out.intersection(self.optimizer.history.ids.tolist())
             ids = [None if id_ in answered else id_ for id_ in ids]
+        first_places = {id_: place for place, id_ in reversed(list(enumerate(ids)))}
+        ids = [id_ if first_places[id_] == place else None for place, id_ in enumerate(ids)]
         return list(zip(listed, ids, strict=True))
 
     def _inside_the_space(self, result: Mapping[str, Any]) -> dict[str, Any] | None:

@@ -11,14 +11,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asktell.errors import InputError, missing_extra
+from asktell.errors import missing_extra
 from asktell.protocol.strategy import Strategy
 from asktell.study.request import Request
 
 try:
     from optuna.distributions import BaseDistribution
     from optuna.samplers import BaseSampler
-    from optuna.study import Study, StudyDirection
+    from optuna.study import Study
     from optuna.trial import FrozenTrial, TrialState
 except ModuleNotFoundError as error:
     raise missing_extra("optuna", "asktell.adapters.optuna") from error
@@ -71,7 +71,7 @@ class Sampler(BaseSampler):
         self._settings, method = Request.parse(
             [(0, 1)], strategy, budget=budget, seed=seed, options=options, noisy=noisy
         ).for_new_study()
-        self._strategy = method.strategy
+        self._method = method
         self._memory = _Memory()
         self._lock = threading.Lock()
 
@@ -111,7 +111,7 @@ class Sampler(BaseSampler):
         param_distribution: BaseDistribution,
     ) -> Any:
         """For a parameter that is new, or whose range differs from trial to trial."""
-        _check_one_objective(study)
+        self._method.check_objectives(len(study.directions))
         axis = Axis(param_distribution)
         with self._lock:
             for search in self._memory.searches.values():
@@ -139,7 +139,7 @@ class Sampler(BaseSampler):
 
     def _read(self, study: Study, current: FrozenTrial) -> _Memory:
         """Take in trials that no hook announces: added ones, and those of other processes."""
-        _check_one_objective(study)
+        self._method.check_objectives(len(study.directions))
         if study.study_name != self._memory.study_name or current.number in self._memory.numbers:
             self._memory = _Memory(study.study_name)
         memory = self._memory
@@ -149,26 +149,19 @@ class Sampler(BaseSampler):
         return memory
 
     def _start(self, layout: Layout, study: Study, trial: FrozenTrial) -> TrialOptimizer:
-        settings = self._settings
+        settings, ways = self._settings, [way.name.lower() for way in study.directions]
         trials_left = (settings.budget or 0) - trial.number
         return TrialOptimizer(
             layout,
-            strategy=self._strategy,
+            strategy=self._method.strategy,
             budget=trials_left if trials_left > 0 else None,
             seed=int(self._rng(trial, 0).integers(2**32)),
             options=settings.options,
-            maximize=study.direction == StudyDirection.MAXIMIZE,
+            maximize=ways == ["maximize"],
+            objectives={f"{index}": way for index, way in enumerate(ways)} if ways[1:] else None,
             noisy=settings.noisy,
         )
 
     def _rng(self, trial: FrozenTrial, purpose: int) -> np.random.Generator:
         """Trial numbers are unique, so threads, processes and reloads never repeat a draw."""
         return np.random.default_rng([self._settings.seed, trial.number, purpose])
-
-
-def _check_one_objective(study: Study) -> None:
-    if len(study.directions) > 1:
-        raise InputError(
-            f"The study has {len(study.directions)} objectives and asktell's Sampler handles one. "
-            "Combine them, or turn all but one into constraints."
-        )

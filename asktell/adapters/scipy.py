@@ -117,6 +117,8 @@ class _Run:
                 self.calls += 1
                 # The constraints come second, since they often read what `fun` has cached.
                 value = self._fun(x.copy())
+                if isinstance(value, np.ndarray) and value.size == 1:  # SciPy takes any shape
+                    value = value.item()
                 optimizer.tell([value], [id_], [self._limits.row(x)])
                 if optimizer.stop_reason == "target":
                     break

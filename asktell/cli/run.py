@@ -120,7 +120,8 @@ def _conclude(status: Status, folders: Folders, evaluator: Evaluator) -> None:
     _say_where(status, folders)
     if jobs := " ".join(getattr(evaluator, "job_numbers", ())):
         _common.show(
-            f"The Slurm jobs {jobs} go on, and the next run collects them. To end them: scancel {jobs}",
+            f"The Slurm jobs {jobs} go on, and the next run collects them. "
+            f"To end them: scancel {jobs}",
             err=True,
         )
     elif status.pending:

@@ -11,6 +11,7 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Floats
+from asktell.errors import InputError
 from asktell.experiments.cells import Cell, NoResultError
 from asktell.experiments.fingerprint import fingerprint
 from asktell.loop.optimizer import Optimizer, optimizer_for
@@ -47,7 +48,11 @@ class OwnProblem:
     def _key(self) -> str:
         r = self.request
         space = r.space.low, r.space.high, repr(r.space.parameters)
-        return fingerprint(self.source, space, r.maximize, r.x0, r.noisy, r.outputs)
+        if r.objectives:
+            raise InputError("Strategies are compared on one objective. Keep one, and try again.")
+        # Left out where there are none, so that runs kept by earlier releases are found.
+        rules = [repr(r.require)] if r.require else []
+        return fingerprint(self.source, space, r.maximize, r.x0, r.noisy, r.outputs, *rules)
 
     def solve(self, cell: Cell, seed: int, folder: Path | None) -> tuple[Floats, int]:
         strategy = find_strategy(cell.contender.strategy)

@@ -12,7 +12,6 @@ from pathlib import Path
 
 import attrs
 
-from asktell.errors import InputError
 from asktell.experiments.fingerprint import fingerprint
 from asktell.experiments.own import GIVE_UP_AFTER, OwnProblem
 from asktell.loop.optimizer import Optimizer
@@ -31,19 +30,19 @@ def study_problem(path: str, results: Path) -> tuple[OwnProblem, int | None]:
     """Also how many simulators may run at once, if the file says so."""
     project = read_project(path)
     simulator = _simulator(project)
-    Plan(project, simulator)  # finds mistakes before any run starts
+    request = attrs.evolve(project.request, printed=Plan(project, simulator).printed)
     entries = simulator.table.entries
     settings = {key: entries[key] for key in sorted(entries) if key not in _NO_BEARING_ON_RESULTS}
+    settings |= {f"derived.{name}": formula.text for name, formula in project.derived.items()}
     source = fingerprint(repr(settings), _input_digests(project.path, simulator, results))
     drive = functools.partial(_drive, project.path.absolute())
-    problem = OwnProblem(project.goals.objective, project.request, drive, source)
+    problem = OwnProblem(project.goals.objective, request, drive, source)
     return problem, entries.get("workers")
 
 
 def _simulator(project: Project) -> Simulator:
-    if project.simulator is None:
-        raise InputError(f"{project.path} has no [simulator] table to say what to run. Add one.")
-    return attrs.evolve(project.simulator, workers=1)
+    """The runs of a comparison share this machine's cores, each with one worker."""
+    return attrs.evolve(project.runnable(), workers=1, slurm=None)
 
 
 def _drive(path: Path, optimizer: Optimizer, study: Path | None) -> None:
@@ -52,7 +51,7 @@ def _drive(path: Path, optimizer: Optimizer, study: Path | None) -> None:
     simulator = _simulator(project)
     plan = Plan(project, simulator)
     folders = Folders(study.with_suffix(".runs"), simulator.keep, optimizer)
-    runner = Runner(simulator, plan, project.goals, folders)
+    runner = Runner(project, simulator, plan, folders)
     patience = simulator.give_up_after or GIVE_UP_AFTER
     Driver(optimizer, runner, patience, observers=[folders.tidy]).run(Interrupts())
 
@@ -61,13 +60,14 @@ def _input_digests(toml: Path, simulator: Simulator, results: Path) -> list[str]
     """Of the templates, the copied files, and the files beside the study that the command names."""
     home = toml.resolve().parent
     files = set()
-    for name in simulator.templates + simulator.files:
+    for name in [*simulator.templates, *simulator.files, *filter(None, [simulator.stdin])]:
         for match in [name, *glob.glob(name, root_dir=home, recursive=True)]:
             path = home / Path(match).expanduser()
             files |= {path, *path.rglob("*")} if path.is_dir() else {path}
-    files |= {home / word for word in simulator.command if not os.path.isabs(word)}
-    # Past the program and its script, a full path may be that of a log, which always changes.
-    files |= {home / re.sub(r"^\{\{\s*here\s*\}\}.", "", word) for word in simulator.command[:2]}
+    for words in simulator.steps:
+        files |= {home / word for word in words if not os.path.isabs(word)}
+        # Past the program and its script, a full path may be that of a log, which always changes.
+        files |= {home / re.sub(r"^\{\{\s*here\s*\}\}.", "", word) for word in words[:2]}
     ours = [results, toml, toml.with_suffix(".asktell"), toml.with_suffix(".runs")]
     digests = []
     for file in sorted(filter(os.path.isfile, files)):

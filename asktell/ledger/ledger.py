@@ -184,7 +184,8 @@ class Ledger:
                 raise InputError(f"Id {id_} comes twice in this call. Tell each id once.")
             if not self.can_tell(id_):
                 raise InputError(
-                    f"{self._why_not_out(id_)} Give results from elsewhere to add(), and put a wrong one right with correct()."
+                    f"{self._why_not_out(id_)} Give results from elsewhere to add(), and put a "
+                    "wrong one right with correct()."
                 )
             seen.add(id_)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import json
 import os
@@ -40,6 +41,18 @@ def has_died(owner: str) -> bool:
         return not _is_hidden(theirs["pid"])
     except (psutil.AccessDenied, ValueError, KeyError, TypeError):
         return False
+
+
+def unknown_host(owner: str) -> str | None:
+    """The owner's host, if only its name says that it is not this one.
+
+    A system with no boot id, such as macOS, may take a new name from each network that it joins.
+    """
+    with contextlib.suppress(ValueError, KeyError, TypeError):
+        ours, theirs = json.loads(this_process()), json.loads(owner)
+        if not (ours["boot"] or theirs["boot"]) and theirs["host"] != ours["host"]:
+            return str(theirs["host"])
+    return None
 
 
 def _is_hidden(pid: int) -> bool:

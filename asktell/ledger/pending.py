@@ -10,7 +10,8 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Floats, Ints
-from asktell.ledger.owners import has_died
+from asktell.errors import brief, warn
+from asktell.ledger.owners import has_died, unknown_host
 
 NO_GENERATION = 0
 """The generation of a candidate that no search has proposed."""
@@ -133,6 +134,14 @@ class Pending:
                 elif lease.deadline is not None and lease.deadline <= now:
                     expired.append(id_)
         return orphaned, expired
+
+    def warn_of_unknown_hosts(self) -> None:
+        hosts = {i: unknown_host(lease.owner) for i, lease in self.out.items() if lease.owner}
+        if ids := [id_ for id_, host in hosts.items() if host]:
+            warn(
+                f"The ids {brief(ids)} are out with a process on {hosts[ids[0]]!r}. If that was "
+                "this machine under another name, release them to have them asked again."
+            )
 
     def codes_of(self, ids: list[int], width: int) -> Floats:
         proposals = self.proposals

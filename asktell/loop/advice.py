@@ -30,7 +30,7 @@ class Recommendation(Best):
 
 @attrs.frozen(eq=False)
 class TradeOff:
-    """A design of the front. `values` are in the order of the objectives, and in their own signs."""
+    """A design of the front. `values` has the objectives in their order and their own signs."""
 
     id: int
     x: Any
@@ -45,7 +45,7 @@ class TradeOff:
 
 @attrs.frozen(eq=False)
 class Prediction:
-    """Of the true value, with one entry for each candidate, or a row if there are several objectives."""
+    """Of the true value: one entry for each candidate, or a row with several objectives."""
 
     mean: Floats
     std: Floats

@@ -122,6 +122,9 @@ class Optimizer:
         from asktell.loop.memory_store import open_store
 
         self._attach(open_store(request, storage), request.keep_points)
+        if storage is not None:
+            with self._store.reading() as study:
+                study.ledger.pending.warn_of_unknown_hosts()
         if request.patience is not None:
             with self._store.reading() as study:
                 self._patience = Patience(request.patience, study.ledger.counts.results)

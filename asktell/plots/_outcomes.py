@@ -80,7 +80,7 @@ def margins_of(run: Run) -> list[Margin]:
         return []
     seen = np.clip(run.constraints[run.order], -1e300, 1e300)
     relative = -seen[0] / np.maximum(np.abs(seen).max(axis=0), 1e-300)
-    outputs = run.goals.outputs(run.best.value, run.best.constraints.tolist(), run.best.info)
+    outputs = run.goals.outputs([run.best.value], run.best.constraints.tolist(), run.best.info)
     found = []
     for index, excess in enumerate(run.best.constraints.tolist()):
         label, output, room = f"constraint_{index} <= 0", excess, -excess

@@ -60,7 +60,7 @@ class Match:
                 f"to {x[-1]:g}, and the measured from {self.x.min():g} to {self.x.max():g}."
             )
         if not self.log:
-            return (np.interp(self.x, x, y) - self.y) / self.sigma
+            return np.asarray((np.interp(self.x, x, y) - self.y) / self.sigma)
         # A curve that is compared in logarithms is far straighter in them.
         with np.errstate(all="ignore"):
             logs = (
@@ -104,11 +104,7 @@ def _match(table: Table) -> Match:
     name, log = table.text("measured") or "", table.flag("log")
     (x_measured, x_name), (y_measured, y_name) = _column(table, "x"), _column(table, "y")
     is_column = isinstance(table.entries.get("sigma"), str)
-    names = (
-        [x_measured, y_measured, *[table.text("sigma") or ""] * is_column]
-        if is_column
-        else [x_measured, y_measured]
-    )
+    names = [x_measured, y_measured] + ([table.text("sigma") or ""] if is_column else [])
     sigma = None if is_column else table.number("sigma")
     with table.blaming("measured"):
         data = text.read_bytes(table.path.parent / name, _LIMIT, "Keep fewer rows.")

@@ -83,7 +83,7 @@ class Status:
 
     def to_json(self) -> dict[str, Any]:
         asked = [result for result in self.results if not result.added]
-        facts = {
+        facts: dict[str, Any] = {
             "evaluations": len(asked),
             "budget": self.budget,
             "pending": len(self.pending),

@@ -32,8 +32,8 @@ class Rules(Protocol):
 class Problem:
     """What is known before any evaluation. The arrays have one entry per free coordinate.
 
-    An integer, stepped or choice coordinate is cut into `levels` cells, one for each value. The cells are
-    equally wide, except on a log scale. Any position inside a cell stands for its value.
+    An integer, stepped or choice coordinate is cut into `levels` cells, one for each value. The
+    cells are equally wide, except on a log scale. Any position inside a cell stands for its value.
     """
 
     dimension: int

@@ -19,7 +19,7 @@ _NO_MEASUREMENT = {"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan"}
 
 
 def numeric_columns(sheet: Sheet, names: Sequence[str], *, blanks: bool) -> Floats:
-    """A row of units and a summary are passed over. With `blanks`, a cell may be empty, and is NaN."""
+    """A row of units and a summary are passed over. With `blanks`, an empty cell is NaN."""
     rows = [row for row in sheet.rows if not _is_remark(sheet, row, names)]
     if not blanks and rows and len(rows[-1].cells) < min(sheet.width, len(rows[0].cells)):
         raise InputError(f"row {rows[-1].number}, the last, is cut short.")

@@ -248,7 +248,7 @@ class Plan:
 
 
 def _check_batch_arguments(words: list[str]) -> None:
-    """Windows hands a batch file's arguments to its shell, and no quoting keeps that from acting."""
+    """Windows hands a batch file's arguments to its shell, whatever the quoting."""
     if sys.platform == "win32" and words[0].casefold().endswith((".bat", ".cmd")):
         for word in filter(_ACTS_IN_BATCH_FILES.search, words[1:]):
             raise InputError(

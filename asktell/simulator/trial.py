@@ -45,15 +45,9 @@ def try_once(project: Project, simulator: Simulator, say: Callable[[str], None])
         folder.mkdir(parents=True)
         job = plan.prepare(folder, 0, x, 0)
         say("\n".join([*_filled_lines(plan, x), f"Running in {folder}:"]))
-        say(
-            "\n".join(
-                [
-                    *(f"  {k}={v}" for k, v in job.env.items() if k in simulator.env),
-                    *(f"  {shlex.join(s)}" for s in job.steps),
-                ]
-            )
-            + (f" < {job.stdin}" if job.stdin else "")
-        )
+        lines = [f"  {name}={job.env[name]}" for name in simulator.env]
+        lines += [f"  {shlex.join(words)}" for words in job.steps]
+        say("\n".join(lines) + (f" < {job.stdin}" if job.stdin else ""))
         began = time.monotonic()
         problem = execute(job, folder, simulator.timeout, trees)
     except (OSError, UnicodeError) as error:
@@ -67,9 +61,8 @@ def try_once(project: Project, simulator: Simulator, say: Callable[[str], None])
         say("\n".join(_output_lines(judge, simulator, folder, x, name)))
     evaluation = judge(folder, x, problem)
     if project.matches and evaluation.vector is not None:
-        say(
-            f"  {project.goals.objective} = {evaluation.value}, of {len(evaluation.vector)} residuals"
-        )
+        count = len(evaluation.vector)
+        say(f"  {project.goals.objective} = {evaluation.value}, of {count} residuals")
     outputs = (evaluation.info or {}).get("outputs", {})
     for limit in project.goals.limits if outputs else ():
         say(f"  It {'meets' if limit.excess(outputs[limit.output]) <= 0 else 'breaks'} {limit}.")

@@ -211,7 +211,8 @@ def _read_when(when: object) -> When:
         return ()
     if not isinstance(when, Mapping) or not all(isinstance(name, str) for name in when):
         raise InputTypeError(
-            f'when must be a dict such as {{"core": "ferrite"}} or {{"n": [2, 3]}}, got {brief(when)}.'
+            f'when must be a dict such as {{"core": "ferrite"}} or {{"n": [2, 3]}}, '
+            f"got {brief(when)}."
         )
     listed = {n: v if isinstance(v, list | tuple | range | Set) else [v] for n, v in when.items()}
     if not all(listed.values()):

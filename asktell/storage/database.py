@@ -116,7 +116,8 @@ def transaction(path: Path, *, write: bool, create: bool = False) -> Iterator[sq
         if code == sqlite3.SQLITE_IOERR_DIR_FSYNC and committing:
             # SQLite commits by deleting its journal, and syncs the folder only after that.
             warn(
-                f"{path} has the change, but its folder could not be synced: a power cut may undo it."
+                f"{path} has the change, but its folder could not be synced. "
+                "A power cut may undo it."
             )
             return
         explanation = _EXPLANATIONS.get(code) or _EXPLANATIONS.get(

@@ -194,7 +194,7 @@ class FileRecords:
         return int(self.connection.execute("SELECT count(*) FROM revised_results").fetchone()[0])
 
     def _landmarks(self, read: MemoryRecords) -> tuple[Any, ...]:
-        """What the file has in the places of the last result and generation that were read, and more."""
+        """What the file has in the places of the last result and generation that were read."""
         result = "SELECT id, digest FROM results WHERE seq = ?"
         generation = "SELECT evaluations FROM generations WHERE seq = ?"
         return (

@@ -1,7 +1,7 @@
 """How well the data fix each parameter of a least-squares fit, from results already paid for.
 
-The covariance is s²(JᵀJ)⁻¹ with s² = RSS / (m - n). The Jacobian is that of a model of the residuals
-at the best result, so it costs no evaluation.
+The covariance is s²(JᵀJ)⁻¹ with s² = RSS / (m - n). The Jacobian is that of a model of the
+residuals at the best result, so it costs no evaluation.
 """
 
 from __future__ import annotations
@@ -82,8 +82,8 @@ def fit_errors(study: Study) -> FitErrors:
     doubts, x = [], cube.encode(best.codes)[0, axes]
     if undetermined.any():
         doubts.append(
-            f"The data cannot determine {_listed(names[undetermined])}, which have no effect or only "
-            "trade off. Fix one of them, or measure something that tells them apart."
+            f"The data cannot determine {_listed(names[undetermined])}, which have no effect or "
+            "only trade off. Fix one of them, or measure something that tells them apart."
         )
     for first, second in np.argwhere(np.triu(np.abs(related) > _TRADE_OFF, 1)):
         doubts.append(
@@ -94,8 +94,8 @@ def fit_errors(study: Study) -> FitErrors:
     remaining = np.linalg.norm(vectors[0] @ left[: vectors.shape[1], ~weak])
     if on_bound.any():
         doubts.append(
-            f"The fit has {_listed(names[on_bound])} on a bound, where standard errors do not hold. "
-            "Widen the bounds if that makes sense."
+            f"The fit has {_listed(names[on_bound])} on a bound, where standard errors do not "
+            "hold. Widen the bounds if that makes sense."
         )
     elif remaining > _UNCONVERGED * variance**0.5 and remaining > 1e-7 * sizes.max():
         doubts.append("The fit has not converged, so its standard errors may be far off. Run more.")

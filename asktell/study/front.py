@@ -10,7 +10,7 @@ from asktell_models import pareto
 
 
 def front_rows(ledger: Ledger) -> Ints:
-    """Rows of the records, from the best in the first objective. Of equal results, the lowest id."""
+    """Rows of the records, by the first objective. Of equal results, the one with the lowest id."""
     records = ledger.records.in_memory()
     rows = np.flatnonzero(records.outcomes(slice(records.count), info=False).violation() == 0)
     if not len(rows):

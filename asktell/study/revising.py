@@ -129,8 +129,9 @@ def successor(old: Space, new: Space) -> Space:
     """`new` in the order of `old`, and knowing it. Only bounds, steps and choices may differ."""
     if (old.parameters is None) != (new.parameters is None) or set(old.names) != set(new.names):
         odd = sorted(set(old.names) ^ set(new.names))
+        difference = f", but they differ in {odd}" if odd else ""
         raise InputError(
-            f"A changed space must have the same parameters{f', but they differ in {odd}' * bool(odd)}. "
+            f"A changed space must have the same parameters{difference}. "
             "To fix one, give it equal bounds. To add one, start a new study and add the results."
         )
     earlier = (*old.earlier, Space(old.low, old.high, old.parameters))

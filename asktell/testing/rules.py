@@ -134,6 +134,67 @@ def integers_and_choices(trial: Trial) -> None:
             run(trial.optimizer(space, budget=trial.budget // 2, noisy=noisy), bowl)
 
 
+def steps_and_rules(trial: Trial) -> None:
+    """It runs on steps, absent parameters and rules, where the core moves many proposed points
+    and the cube has regions that it never hears from."""
+    space = {
+        "a": Float(0, 4, step=0.5),
+        "b": Float(-5, 5),
+        "c": Choice([3, 1, 2]),
+        "d": Float(0, 2, when={"c": 1}),
+    }
+    with contextlib.suppress(Refusal):
+        run(trial.optimizer(space, budget=trial.budget // 2, require=["a + b <= 2"]), bowl)
+
+
+def revised_results(trial: Trial) -> None:
+    """It can start again after a result is corrected or withdrawn or the space has changed, and
+    it takes results that were run at other settings than it proposed."""
+    opt = run(trial.optimizer(), rough, until=trial.budget // 4)
+    batch = opt.ask(3)
+    actual = (np.asarray(batch) + 0.3).clip(-5, 5)
+    values, constraints = rough(actual)
+    opt.tell(values, batch.ids, constraints, x=actual)
+    late = opt.ask(2)
+    opt.correct(0, 5.0, [-1, -1])
+    opt.withdraw(1)
+    opt.retry()
+    answer(opt, opt.ask(), rough)
+    opt.change_space([(-4.0, 7.0)] * len(BOX))
+    answer(opt, late, rough)
+    run(opt, rough, until=trial.budget // 2)
+
+
+def residuals(trial: Trial) -> None:
+    """It runs when results are residuals. results.value has their sum of squares."""
+
+    def misfit(x: Floats) -> tuple[Floats, None]:
+        return np.where(x[:, :1] < -4, np.nan, np.column_stack([x - 1.7, x[:, 0] * x[:, 1]])), None
+
+    with contextlib.suppress(Refusal):
+        run(trial.optimizer(budget=trial.budget // 2, least_squares=True), misfit)
+
+
+def several_objectives(trial: Trial) -> None:
+    """A strategy that sets handles_objectives runs on two or three of them, which results.values
+    has, with failures, ties and constraints, and goes on unchanged after it is saved."""
+
+    def two(x: Floats) -> tuple[Floats, Floats]:
+        values, constraints = rough(x)
+        return np.column_stack([values, 1e9 * np.abs(x + 1).sum(axis=1)]), constraints
+
+    if not trial.strategy.handles_objectives:
+        return
+    run(trial.optimizer(budget=trial.budget // 4, objectives=3), lambda x: (x[:, :3] ** 2, None))
+    first = run(trial.optimizer(budget=trial.budget // 2, objectives=2), two, trial.budget // 4)
+    first.save(path := trial.folder / "two-objectives.asktell")
+    with _refusing_restarts():
+        second = Optimizer.load(path, trial.strategy)
+    for opt in (first, second):
+        Workers(trial.uneven_sizes(), two).finish(opt)
+    require_same(first, second, "With two objectives, an unbroken run and a reopened one")
+
+
 RULES: list[Callable[[Trial], None]] = [
     plain_run,
     repeatable,
@@ -143,6 +204,10 @@ RULES: list[Callable[[Trial], None]] = [
     awkward_results,
     absent_and_outside_results,
     integers_and_choices,
+    steps_and_rules,
+    revised_results,
+    residuals,
+    several_objectives,
 ]
 
 

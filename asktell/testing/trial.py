@@ -89,7 +89,8 @@ def answer(opt: Optimizer, batch: Batch, objective: Objective) -> None:
 
 def matrix_of(batch: Batch) -> Floats:
     if len(batch) and isinstance(batch[0], dict):
-        return np.array([list(candidate.values()) for candidate in batch], dtype=float)
+        names = sorted({name for candidate in batch for name in candidate})
+        return np.array([[x.get(name, 0) for name in names] for x in batch], dtype=float)
     return np.asarray(batch)
 
 

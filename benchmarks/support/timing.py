@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-import loky
 import numpy as np
 
 import asktell
@@ -16,12 +15,6 @@ SWARMS = ("pso", "ipso", "pso-pio", "fidepso", "pso-i")
 def sphere(x: Floats) -> Floats:
     values: Floats = ((x - 1.3) ** 2).sum(axis=1)
     return values
-
-
-def in_new_process(function: Callable[..., Any], *arguments: object) -> Any:
-    """So that no run inherits another's memory."""
-    with loky.ProcessPoolExecutor(1) as pool:
-        return pool.submit(function, *arguments).result()
 
 
 def cpu_seconds(work: Callable[[], object]) -> float:

@@ -16,7 +16,8 @@ from asktell_swarm.operators import ranks
 _FEWEST = 4
 _STEPS = 4
 _LARGEST = 1e100
-RADIUS = 0.5
+_MEDIAN_DISTANCE = 0.5
+"""The points are scaled to lie this far from the origin. Set by benchmark."""
 
 
 def _results_from(z: Floats, outputs: Floats) -> asktell.Results:
@@ -68,7 +69,9 @@ class Surrogate:
         if len(rows) < _FEWEST:
             return None
         known, outputs = z[rows], outputs_of(results)[rows].clip(-_LARGEST, _LARGEST)
-        unit = np.sort(np.einsum("ij,ij->i", known, known))[len(rows) // 2] ** 0.5 / RADIUS
+        unit = (
+            np.sort(np.einsum("ij,ij->i", known, known))[len(rows) // 2] ** 0.5 / _MEDIAN_DISTANCE
+        )
         if not 0 < unit < np.inf:
             return None
         warps = warping.objective_warps(outputs[:, 0], noisy=False)

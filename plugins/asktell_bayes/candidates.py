@@ -229,7 +229,7 @@ def _solve(
     optimism: float,
     margin: float,
 ) -> Floats:
-    """Minimise the model's lower confidence bound within its limits, over the `free` coordinates."""
+    """Minimise the model's lower confidence bound within its limits, in the `free` coordinates."""
     features, widths, rules = model.features, box.half_widths[free], problem.rules
     origin, columns = features(start[None])[0], np.flatnonzero(free[features.numeric])
     stride, point = widths / features.unit[free], start.copy()

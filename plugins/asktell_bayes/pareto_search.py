@@ -31,7 +31,6 @@ WIDEST, NARROWEST = 0.8, 0.03
 WIDENING, NARROWING = 1.3, 0.8
 END_SHARE = 0.15
 """Of the steps, that work on one objective alone."""
-AIM_POWER = 1.0
 _POINTS_PER_MODEL = 4
 _MOST_RESULTS = 400
 
@@ -107,7 +106,7 @@ class ParetoSearch:
             processes = GaussianProcess.stack([fit.process for fit in fits])
             box = front.box(problem, results.values[results.succeeded])
             # The front's normal at the member, roughly, so that the solution lies near it.
-            aim = ((box[0] - front.values[member]) / box[1]).clip(0.02) ** AIM_POWER
+            aim = ((box[0] - front.values[member]) / box[1]).clip(0.02)
             aim *= np.exp(0.5 * rng.standard_normal(len(aim)))
             warps = [fit.warp for fit in fits]
             goal = HypervolumeImprovement.of(processes, warps, front.values, box, aim, rng)

@@ -27,7 +27,7 @@ from asktell_models.threads import single_threaded
 
 # All set by benchmark. A radius is half a side of the box, and the cube's is 1.
 FIRST_RADIUS, LARGEST_RADIUS = 0.7, 0.8
-NOISY_RADIUS = 0.2
+NOISY_RADIUS = 0.5
 """The smallest under noise, where a miss says little."""
 GROWTH = 1.5
 MOST_STRETCH = 4.0

@@ -7,8 +7,16 @@ from asktell.adapters.optuna import Sampler
 
 
 class TestSampler(
-    suites.BasicSamplerTestCase, suites.RelativeSamplerTestCase, suites.SingleOnlySamplerTestCase
+    suites.BasicSamplerTestCase,
+    suites.RelativeSamplerTestCase,
+    suites.MultiObjectiveSamplerTestCase,
 ):
     @pytest.fixture
     def sampler(self):
         return Sampler
+
+
+class TestSamplerOfOneObjective(suites.SingleOnlySamplerTestCase):
+    @pytest.fixture
+    def sampler(self):
+        return lambda: Sampler("pso")

@@ -94,7 +94,7 @@ def test_parameter(parameter, arguments, kind, message):
         ({"x0": [0, 0]}, ValueError, "3 numbers"),
         ({"x0": [0, 0, 6]}, ValueError, r"x\[2\] is 6.0, outside.*Move it"),
         ({"x0": [0, 0, np.nan]}, ValueError, "nan"),
-        ({"x0": np.zeros((2, 3))}, ValueError, "one point"),
+        ({"x0": np.zeros((2, 2))}, ValueError, "3 numbers"),
         ({"x0": {"a": 1}}, TypeError, "3 numbers"),
     ],
 )

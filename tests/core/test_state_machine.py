@@ -41,7 +41,7 @@ class Calls(RuleBasedStateMachine):
         self.out, self.released = set(), set()
         self.answers_left = collections.Counter()
         self.results = []
-        self.added = set()
+        self.added, self.withdrawn = set(), set()
         self.evaluations = self.saves = 0
 
     def teardown(self):
@@ -67,7 +67,10 @@ class Calls(RuleBasedStateMachine):
         self.results.append((point, None if failed else (sum(max(c, 0) for c in limits), value)))
 
     def unused(self):
-        used = {*self.points.values(), *(point for point, _ in self.results)}
+        used = {
+            *map(self.points.get, self.out | self.released),
+            *(point for point, _ in self.results),
+        }
         return FINITE_SIZE - len(used) if self.space is FINITE else math.inf
 
     def room(self):
@@ -126,10 +129,54 @@ class Calls(RuleBasedStateMachine):
         self.released |= set(ids)
         self.answers_left.update(ids)
 
-    @rule(fault=st.integers(0, 5))
+    def asked_rows(self):
+        return np.flatnonzero(~self.opt.history.added).tolist()
+
+    def forget(self, id_):
+        self.withdrawn.add(id_)
+        self.answers_left[id_] = 0
+
+    @precondition(lambda self: self.evaluations)
+    @rule(shuffler=shufflers)
+    def correct(self, shuffler):
+        row, (value, limits) = shuffler.choice(self.asked_rows()), self.outcome(shuffler)
+        for opt in (self.opt, self.twin):
+            opt.correct(opt.history.ids[row], value, limits)
+        self.note(self.results[row][0], value, limits)
+        self.results[row] = self.results[-1]
+        self.results.pop()
+
+    @precondition(lambda self: self.evaluations)
+    @rule(shuffler=shufflers, again=st.booleans())
+    def withdraw_or_retry(self, shuffler, again):
+        row = shuffler.choice(self.asked_rows())
+        id_, (point, rank) = self.opt.history.ids.item(row), self.results.pop(row)
+        if again and rank is None:
+            (new,) = self.opt.retry([id_])
+            assert self.twin.retry([id_]) == [new] and new not in self.points
+            self.points[new], self.answers_left[new] = point, 1
+            self.released.add(new)
+        else:
+            for opt in (self.opt, self.twin):
+                opt.withdraw([id_])
+        self.forget(id_)
+        self.evaluations -= 1
+        assert self.opt.history.revisions[-1].id == id_
+
+    @precondition(lambda self: self.out)
+    @rule(shuffler=shufflers)
+    def cancel(self, shuffler):
+        id_ = shuffler.choice(sorted(self.out))
+        for opt in (self.opt, self.twin):
+            opt.withdraw(id_)
+        self.out.remove(id_)
+        self.forget(id_)
+
+    @rule(fault=st.integers(0, 7))
     def rejected_call(self, fault):
         ids, before = sorted(self.out), ledger_of(self.opt)
-        spent = [id_ for id_, left in self.answers_left.items() if not left][:1] or [10**6]
+        spent = [id_ for id_, left in self.answers_left.items() if not left]
+        spent = [id_ for id_ in spent if id_ not in self.withdrawn][:1] or [10**6]
         values, limits = [1.0] * (len(ids) + 1), [[-1] * self.constrained] * (len(ids) + 1)
         with pytest.raises(asktell.AskTellError):
             [
@@ -139,6 +186,8 @@ class Calls(RuleBasedStateMachine):
                 lambda: self.opt.tell([*values[1:], "1"], [*ids, 0], limits),
                 lambda: self.opt.release(ids + spent),
                 lambda: self.opt.add([(1, 1, 2), (1, 9, 2)], [1, 2]),
+                lambda: self.opt.withdraw([*ids, 10**6]),
+                lambda: self.opt.correct([*ids, 10**6][0], 1.0),
             ][fault]()
         assert ledger_of(self.opt) == before
 

@@ -6,11 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from asktell_auto import curvature, differences
-from asktell_auto.coordinates import Profile
-from asktell_auto.kriging import FIRST_SETTINGS, Kriging
-from asktell_auto.line import Line
-from asktell_auto.subproblem import best_step, way_back
+from asktell_auto.numerics import bfgs, differences
+from asktell_auto.numerics.line_search import Line
+from asktell_auto.searches.coordinates import Profile
+from asktell_models.quadratic_program import best_step, way_back
 
 seeds = st.integers(0, 10_000)
 
@@ -51,19 +50,19 @@ def test_the_curvature_update_meets_the_secant_equation(seed):
     rng = np.random.default_rng(seed)
     s = rng.normal(size=3)
     y = positive_definite(rng, 3) @ s
-    inverse = curvature.updated(np.eye(3), s, y, floor=0.01, widening=3)
+    inverse = bfgs.updated(np.eye(3), s, y, floor=0.01, widening=3)
     assert inverse @ y == pytest.approx(s)
 
 
 def test_negative_curvature_leaves_the_model_convex():
     s = np.array([1.0, 2.0])
-    assert np.linalg.eigvalsh(curvature.updated(np.eye(2), s, -s, floor=0.2, widening=1)).min() > 0
+    assert np.linalg.eigvalsh(bfgs.updated(np.eye(2), s, -s, floor=0.2, widening=1)).min() > 0
 
 
 @pytest.mark.parametrize("x", [[0.2, -0.4], [1.0, -0.4], [1.0, -1.0]])
 def test_central_differences_are_exact_on_a_quadratic_even_at_a_bound(x):
     x, hessian = np.array(x), np.array([[3.0, 1.0], [1.0, 2.0]])
-    steps = differences.even_steps(x, np.linalg.inv(hessian), 1e-7, 1e-3)
+    steps = differences.even_steps(x, np.linalg.inv(hessian), 1e-7, (0, 1e-3), np.ones(2))
     points = differences.probes(x, steps, central=True)
     rises = (np.einsum("ij,jk,ik->i", points, hessian, points) - x @ hessian @ x)[:, None] / 2
     linear = rises[:2] - differences.bends(points - x, rises)
@@ -83,14 +82,3 @@ def test_a_profile_tries_its_dip_before_its_gaps():
     profile = Profile(places, (places - 0.3) ** 2 - 0.09, np.zeros(3))
     assert profile.next_place(1e-12, [], explore=False) == pytest.approx(0.3)
     assert profile.next_place(1e-12, [], explore=True) == pytest.approx(0.4)
-
-
-def test_kriging_orders_unseen_points_of_a_quadratic_and_predicts_a_constraint():
-    rng = np.random.default_rng(0)
-    hessian, z = positive_definite(rng, 3), rng.normal(size=(50, 3))
-    outputs = np.column_stack([np.einsum("ij,jk,ik->i", z, hessian, z), z[:, 0] - 0.5])
-    model = Kriging.fit(z[:40], outputs[:40], np.array(FIRST_SETTINGS), rng, trials=60, checked=5)
-    predicted = model.predict(z[40:])
-    assert predicted[:, 0].argsort().tolist() == outputs[40:, 0].argsort().tolist()
-    assert predicted[:, 1] == pytest.approx(outputs[40:, 1], abs=1e-3)
-    assert model.left_out[:, 1] == pytest.approx(outputs[35:40, 1], abs=1e-3)

@@ -39,7 +39,7 @@ def other_database(path):
         (lambda path: cut(path, 50), "truncated|not a study file"),
         (lambda path: cut(path, 8192), "truncated"),
         (lambda path: cut(path, -1), "truncated"),
-        (lambda path: sql(path, "PRAGMA user_version = 2"), "newer version.*Upgrade"),
+        (lambda path: sql(path, "PRAGMA user_version = 3"), "newer version.*Upgrade"),
         (lambda path: sql(path, "DROP TABLE results"), "damaged"),
         (lambda path: sql(path, "DELETE FROM tally"), "damaged"),
         (lambda path: sql(path, "UPDATE study SET value = '[' WHERE key = 'space'"), "damaged"),

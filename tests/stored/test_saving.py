@@ -147,7 +147,7 @@ DIES_WHILE_SAVING = """
     step(opt)
     for _ in range(30):  # more than SQLite's cache, so that part of it reaches the file
         opt.tell([1.0] * len(opt.ask()), info=[{"log": "x" * 50_000}] * 4)
-    state.write_tally = lambda *_: os._exit(0)
+    state.write_counts = lambda *_: os._exit(0)
     opt.save(sys.argv[1])
 """
 

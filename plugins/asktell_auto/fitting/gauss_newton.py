@@ -95,9 +95,11 @@ class GaussNewton:
             is_due = not best.is_finished and left <= FINISH_COST and current.crawls(now, 3 * CRAWL)
             if is_due or current.crawls(now, CRAWL):
                 self._switch(now, now.next_key)
-        elif now.problem.x0 is None and not now.problem.noisy and self.challenges < CHALLENGES:
-            if left >= START_COST and current.crawls(now, CRAWL):
-                self._switch(now, now.next_key)
+            return
+        is_global = now.problem.x0 is None and not now.problem.noisy
+        has_room = self.challenges < CHALLENGES and left >= START_COST
+        if is_global and has_room and current.crawls(now, CRAWL):
+            self._switch(now, now.next_key)
 
     def _switch(self, now: Context, key: int) -> None:
         current, best = self.current, self.best

@@ -64,7 +64,7 @@ class ResidualModel:
         )
 
     def best_point(self, radius: float, margin: float = 0.0) -> Floats:
-        """Integers are first solved for as real numbers, then rounded, and the rest solved again."""
+        """Integers are solved for as real numbers and rounded. Then the rest is solved again."""
         is_real = self.problem.levels[self.axes] == 0
         # The region always reaches the next integer.
         reach = np.where(

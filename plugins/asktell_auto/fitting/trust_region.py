@@ -27,9 +27,10 @@ TOLERANCE = 1e-8
 BEHIND = 0.02
 """A start is given up when it is promised less than this share of what it lags behind."""
 NEAR = 3
+"""Results that the model keeps for each parameter, beyond those that determine it."""
 MISS_SHRINK = 0.8
 BATCH_SPACING = 0.5
-CRAWL_WINDOW = (2, 1.0)
+"""Of a step's length: how far the rest of a batch lies from its end."""
 _BATCH_RADII = (1.0, 0.3, 3.0, 0.08)
 _SMALLEST_RADIUS = 1e-13
 _MOST_PROGRESS = 2000
@@ -75,8 +76,7 @@ class TrustRegion:
         return best.violation.min(initial=np.inf), best.value.min(initial=np.inf)
 
     def crawls(self, now: Context, share: float) -> bool:
-        window = int(CRAWL_WINDOW[0] + CRAWL_WINDOW[1] * now.problem.dimension)
-        return self._gains_less(share, window + 2 * (now.workers - 1))
+        return self._gains_less(share, now.problem.dimension + 2 * now.workers)
 
     def observe(self, now: Context, new: asktell.Results) -> None:
         self._resize(new)

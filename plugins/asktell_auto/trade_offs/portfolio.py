@@ -6,6 +6,7 @@ front; and variations of its members, which fill it.
 
 from __future__ import annotations
 
+import enum
 from typing import Any
 
 import attrs
@@ -30,6 +31,19 @@ RUNS_PER_SUM = 40
 """At least, for each parameter."""
 SUM_FLOOR = 0.03
 _BATCH = 4
+
+
+class Phase(enum.Enum):
+    MODEL = "model"
+    WEIGHTED_SUM = "weighted sum"
+    VARIATION = "variation"
+
+
+_REASONS = {
+    Phase.MODEL: "every result informs every step",
+    Phase.WEIGHTED_SUM: "a search for one objective may reach a new part of the front",
+    Phase.VARIATION: "the front is filled in",
+}
 
 
 @attrs.define(eq=False)
@@ -63,19 +77,15 @@ class FrontPortfolio:
     variation: Variation = attrs.Factory(Variation)
     weighted: WeightedSum | None = None
     sums: int = 0
-    phase: str = "model"
+    phase: Phase = Phase.MODEL
 
     @classmethod
     def blank(cls, problem: asktell.Problem, options: dict[str, bool]) -> FrontPortfolio:
         return cls(options, ParetoSearch.blank(problem))
 
     def diagnostics(self) -> dict[str, Any]:
-        reason = {
-            "model": "every result informs every step",
-            "weighted sum": "a search for one objective may reach a new part of the front",
-            "variation": "the front is filled in",
-        }[self.phase]
-        return {"phase": self.phase, "reason": reason, "front": len(self.model.front)}
+        phase = self.phase
+        return {"phase": phase.value, "reason": _REASONS[phase], "front": len(self.model.front)}
 
     def propose(self, now: Context, count: int | None) -> Floats:
         with np.errstate(all="ignore"):
@@ -86,9 +96,9 @@ class FrontPortfolio:
             if self.weighted is None and (self._is_sum_due(now) or not len(self.model.front)):
                 self.weighted = self._next_sum(now)
             if (weighted := self.weighted) is None:
-                self.phase = "variation"
+                self.phase = Phase.VARIATION
                 return self.variation.propose(now, self.model.front, count or _BATCH, now.next_key)
-            self.phase = "weighted sum"
+            self.phase = Phase.WEIGHTED_SUM
             points = weighted.search.propose(weighted.context(now), count)
             weighted.spent += len(points)
             return points
@@ -110,7 +120,7 @@ class FrontPortfolio:
     def _models(self, now: Context) -> bool:
         fits = now.problem.dimension <= MOST_MODEL_DIMENSIONS and now.workers <= MOST_MODEL_WORKERS
         runs = SCARCE if (now.problem.budget or 0) <= SCARCE else MODEL_RUNS
-        return self.options["surrogate"] and fits and self.phase == "model" and now.spent < runs
+        return self.options["surrogate"] and fits and self.phase is Phase.MODEL and now.spent < runs
 
     def _budget_of_sum(self, now: Context) -> int:
         even = SUM_SHARE * (now.problem.budget or 2 * now.spent) / SUMS

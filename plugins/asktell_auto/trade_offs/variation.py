@@ -20,7 +20,6 @@ MEMORY = 25
 """Children of one operator over which its gain is averaged."""
 FLOOR = 0.25
 """The share of the children that is spread evenly."""
-ROOM_POWER = 1.0
 _NEIGHBOURS = 6
 
 
@@ -48,7 +47,7 @@ class Variation:
         problem, rng, x = now.problem, now.rng, front.members.x
         shares = self.gains + 1e-300
         shares = FLOOR / len(Operator) + (1 - FLOOR) * shares / shares.sum()
-        room = front.room(problem) ** ROOM_POWER
+        room = front.room(problem)
         parents = rng.choice(len(x), count, p=room / room.sum())
         operators = rng.choice(len(Operator), count, p=shares)
         if len(x) < 3:
