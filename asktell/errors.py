@@ -59,6 +59,11 @@ def missing_extra(extra: str, needed_for: str) -> MissingExtraError:
     )
 
 
+def listed(names: Iterable[str]) -> str:
+    *others, last = names
+    return " and ".join(filter(None, [", ".join(others), last]))
+
+
 def suggestion(wrong: object, known: Iterable[str]) -> str:
     """A sentence with the nearest valid name, if one is near, and the valid names."""
     import difflib

@@ -24,6 +24,7 @@ _LENGTH_SHIFTS = (-0.8, 0.0, 0.8)
 _NEGLIGIBLE_WEIGHT = 0.02
 _LARGEST = 1e100
 _CHUNK = 500
+_NORMAL_975 = 1.959964
 
 
 @attrs.frozen(eq=False)
@@ -32,7 +33,8 @@ class Regression:
     processes: GaussianProcess
     weights: Floats
     warp: Warp
-    count: int
+    points: Floats
+    outputs: Floats
 
     @classmethod
     def fit(
@@ -56,9 +58,7 @@ class Regression:
         weights = np.exp(misfits.min() - misfits)
         kept = np.flatnonzero(weights > _NEGLIGIBLE_WEIGHT)
         processes = GaussianProcess.stack([fits[row].process for row in kept])
-        # Equal outputs say nothing of the size of the variation, as if there were only one.
-        count = len(y) if np.ptp(y) else 1
-        return cls(features, processes, weights[kept] / weights[kept].sum(), best.warp, count)
+        return cls(features, processes, weights[kept] / weights[kept].sum(), best.warp, z, y)
 
     def warped(self, x: Floats) -> tuple[Floats, Floats]:
         """The mean and the standard deviation of `warp` of the true value."""
@@ -86,24 +86,48 @@ class Regression:
             return np.full(len(x), width)
         return self.warp.inverse(mean + width * deviation)
 
-    def left_out_skill(self) -> float:
-        """The share of the variance that is explained when each point is left out in turn."""
-        process = self.processes[[int(self.weights.argmax())]]
-        errors = process.left_out_errors()[0, :, 0]
-        factor = np.linalg.inv(process.inverse_factor[0])
-        outputs = factor @ (factor.T @ process.weights[0, :, 0])
-        return float(1 - np.square(errors).mean() / (outputs.var() or np.nan))
+    def means(self, x: Floats) -> Floats:
+        """Of `warp` of the true value, by the likeliest process alone, which is much faster."""
+        process, starts = self._likeliest, range(0, len(x), _CHUNK)
+        with single_threaded():
+            parts = [process.means(self.features(x[start : start + _CHUNK])) for start in starts]
+        return np.concatenate(parts, axis=1)[0, :, 0]
+
+    def draws(self, x: Floats, rng: np.random.Generator, count: int) -> Floats:
+        """Joint draws from that process, with a row for each point."""
+        with single_threaded():
+            draws: Floats = self._likeliest.sample(self.features(x), rng, count)[0]
+        return draws
+
+    def left_out_skill(self, *, warped: bool) -> float:
+        """The share of the variance that is explained when each point is left out in turn.
+
+        A point counts by its distance to the next, since those in a cluster give each other away.
+        """
+        from scipy.spatial.distance import pdist, squareform
+
+        gaps = squareform(pdist(self.points))
+        weights = np.where(gaps > 0, gaps, gaps.max() or 1.0).min(axis=1)
+        seen = self.warp(self.outputs)
+        guessed = seen - self._likeliest.left_out_errors()[0, :, 0]
+        if not warped:
+            seen, guessed = self.outputs, self.warp.inverse(guessed)
+        spread = weights @ np.square(seen - np.average(seen, weights=weights))
+        return float(1 - weights @ np.square((seen - guessed).clip(-1e120, 1e120)) / (spread or 1))
+
+    @property
+    def _likeliest(self) -> GaussianProcess:
+        return self.processes[[int(self.weights.argmax())]]
 
     def _student(self, probability: float) -> float:
         """The signal's variance was estimated from the same points."""
         from scipy.special import stdtrit
 
-        if self.count < 2:
+        # Equal outputs say nothing of the size of the variation, as if there were only one.
+        count = len(self.outputs) if np.ptp(self.outputs) else 1
+        if count < 2:
             return float(np.copysign(np.inf, probability - 0.5)) if probability != 0.5 else 0.0
-        return float(stdtrit(self.count - 1, probability)) * (1 + 1 / self.count)
-
-
-_NORMAL_975 = 1.959964
+        return float(stdtrit(count - 1, probability)) * (1 + 1 / count)
 
 
 def representative_rows(z: Floats, ranked: Ints) -> Ints:

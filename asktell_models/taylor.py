@@ -14,7 +14,7 @@ from collections.abc import Iterable
 import attrs
 import numpy as np
 
-from asktell_models.arrays import Floats
+from asktell_models.arrays import Floats, Ints
 
 # All set by benchmark.
 SLOPE_SD = 30.0
@@ -27,6 +27,7 @@ CURVATURE_PRIOR = (0.0, 1.5)
 NOISE_PRIOR = 0.15
 """The slope of the negative log prior in the log of the noise. It favours exact results."""
 _FARTHEST = 25.0
+_STEPS_PER_COORDINATE, _FEWEST_STEPS = 5, 60
 _LOG_NOISE = (-34.0, 2.0)
 
 
@@ -168,3 +169,13 @@ def compressed(vectors: Floats) -> Floats:
     from scipy.linalg import qr
 
     return qr(vectors.T, mode="r", check_finite=False)[0][: len(vectors)].T.astype(float)
+
+
+def spread_over_distances(steps: Floats) -> Ints:
+    """The rows to fit: some at each distance, since a converged search leaves most very near."""
+    distances = np.linalg.norm(steps, axis=1)
+    rows = np.argsort(distances, kind="stable")
+    decades = np.floor(2 * np.log10(distances[rows] + 1e-300))
+    places = np.arange(len(rows)) - np.searchsorted(decades, decades)
+    count = max(_FEWEST_STEPS, _STEPS_PER_COORDINATE * steps.shape[1])
+    return rows[np.argsort(places, kind="stable")][:count]

@@ -23,6 +23,7 @@ _COMMANDS = (
     "status",
     "export",
     "report",
+    "dashboard",
     "strategies",
     "compare",
     "reproduce",

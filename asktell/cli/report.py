@@ -16,7 +16,8 @@ import click
     help="The page to write, or - for standard output. By default STUDY.html, beside the study.",
 )
 @click.option("--title", help="The page's heading. By default the study's name.")
-def command(study: Path, output: Path | None, title: str | None) -> None:
+@click.option("--interactive", is_flag=True, help="With the dashboard's views, in one file.")
+def command(study: Path, output: Path | None, title: str | None, interactive: bool) -> None:
     """Write an HTML page about a study, finished or not.
 
     STUDY is its TOML file, or a study file that was made in Python.
@@ -24,8 +25,8 @@ def command(study: Path, output: Path | None, title: str | None) -> None:
     from asktell import report
 
     if str(output) == "-":
-        click.echo(report.render(study, title=title).encode())
+        click.echo(report.render(study, title=title, interactive=interactive).encode())
         return
     output = output or study.parent / f"{study.stem}.html"
-    report.write(study, output, title=title)
+    report.write(study, output, title=title, interactive=interactive)
     click.echo(f"Wrote {click.format_filename(output)}", err=True)

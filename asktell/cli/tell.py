@@ -10,7 +10,7 @@ import attrs
 import click
 
 from asktell.cli import _common
-from asktell.errors import InputError, brief, counted, suggestion
+from asktell.errors import InputError, brief, suggestion
 from asktell.project.entries import Entry, ResultSheet, means_failure
 from asktell.project.reader import Project, read_project
 from asktell.project.sorting import Mode
@@ -87,15 +87,8 @@ def command(
         raise click.UsageError(
             "Give a file of results, or --id with --value, or --id with --failed."
         )
-    parts = [f"Recorded {counted(receipt.told + receipt.added, 'result')}"]
-    counts = {"added": receipt.added, "failed": receipt.failed, "known already": receipt.known}
-    for note in receipt.notes:
-        _common.show(note, err=True)
-    if receipt.corrected:
-        parts.append(f"and corrected {receipt.corrected}")
-    if details := [f"{count} {what}" for what, count in counts.items() if count]:
-        parts.append(f"({', '.join(details)})")
-    click.echo(f"{' '.join(parts)}. {receipt.pending} pending.", err=True)
+    for line in (*receipt.notes, receipt):
+        _common.show(line, err=True)
 
 
 def _tell_sheet(

@@ -90,8 +90,9 @@ class Ledger:
         """The ids and codes of a batch: the released candidates `again`, then the `new` ones."""
         pending, width = self.pending, len(self.settings.space.low)
         self.counts.batches += 1
-        deadline = None if seconds is None else time.time() + seconds
-        lease = Lease(owner, deadline, self.counts.batches)
+        now = time.time()
+        deadline = None if seconds is None else now + seconds
+        lease = Lease(owner, deadline, self.counts.batches, 0, 0, None, now)
         pending.may_lapse |= seconds is not None
         if again:
             pending.reissue(again, lease)

@@ -47,6 +47,7 @@ class Lease(NamedTuple):
     deaths: int = 0
     job: str | None = None
     """The scheduler's job that it belongs to."""
+    asked_at: float | None = None
 
 
 class Pending:

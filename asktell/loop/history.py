@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from asktell.arrays import Floats, Ints, Mask
 from asktell.errors import InputError, counted
 from asktell.ledger.records import Action
+from asktell.protocol.strategy import PHASE_ASKED
 
 if TYPE_CHECKING:
     from asktell.ledger.ledger import Incumbent
@@ -123,7 +124,10 @@ class History:
     def diagnostics(self) -> list[dict[str, Any]]:
         """The strategy's diagnostics after each generation, with the `evaluations` by then."""
         generations = self._records.generations[: self._generations]
-        return [{**copy.deepcopy(view), "evaluations": count} for count, view in generations]
+        views = [{**copy.deepcopy(view), "evaluations": count} for count, view in generations]
+        for view in views:
+            view.pop(PHASE_ASKED, None)
+        return views
 
     @functools.cached_property
     def revisions(self) -> list[Revision]:

@@ -47,7 +47,8 @@ class _Bounds(Protocol):
 
 SpaceLike: TypeAlias = Mapping[str, Parameter | Sequence[float]] | Iterable[Any] | _Bounds
 PathLike: TypeAlias = str | os.PathLike[str]
-Fitness: TypeAlias = SupportsFloat | Iterable[SupportsFloat | Iterable[Any] | None] | None
+_Row: TypeAlias = Iterable[SupportsFloat | None] | Mapping[str, SupportsFloat | None]
+Fitness: TypeAlias = SupportsFloat | _Row | Iterable[SupportsFloat | _Row | None] | None
 Require: TypeAlias = str | Callable[[Any], bool] | Iterable[str | Callable[[Any], bool]]
 Ids: TypeAlias = SupportsIndex | Iterable[SupportsIndex]
 

@@ -15,13 +15,16 @@ try:
 except ModuleNotFoundError as error:
     raise missing_extra("plot", "Plotting") from error
 
-from asktell.plots import _outcomes, _parameters, _progress
-from asktell.plots._run import StudyLike, read_run
+from asktell.analysis.influence import Response
+from asktell.analysis.run import StudyLike, read_run
+from asktell.plots import _fit, _outcomes, _parameters, _progress, _trade_offs
 
 __all__ = [
     "constraints",
     "convergence",
     "failures",
+    "fit",
+    "front",
     "parallel_coordinates",
     "parameters",
     "phases",
@@ -29,20 +32,20 @@ __all__ = [
 
 
 def convergence(study: StudyLike) -> Figure:
-    """Every result, and the best feasible one so far, against evaluations."""
+    """Every result and the best so far against evaluations, or else the front's hypervolume."""
     return _progress.convergence(read_run(study))
 
 
 def parameters(study: StudyLike, names: Iterable[str] | None = None) -> Figure:
     """Each parameter against the objective: those named, or the 12 with the most influence."""
     run = read_run(study)
-    return _parameters.panels(run, _parameters.choose(run, names))
+    return _parameters.panels(run, _parameters.choose(Response(run), names))
 
 
 def parallel_coordinates(study: StudyLike, names: Iterable[str] | None = None) -> Figure:
     """A line for each design across the parameters named, or the 12 with the most influence."""
     run = read_run(study)
-    return _parameters.parallel(run, _parameters.choose(run, names))
+    return _parameters.parallel(run, _parameters.choose(Response(run), names))
 
 
 def constraints(study: StudyLike) -> Figure:
@@ -58,3 +61,13 @@ def failures(study: StudyLike) -> Figure:
 def phases(study: StudyLike) -> Figure:
     """The strategy's phases and its other diagnostics, against evaluations."""
     return _progress.phases(read_run(study))
+
+
+def front(study: StudyLike) -> Figure:
+    """The front for each pair of objectives, with the dominated results behind it."""
+    return _trade_offs.front(read_run(study))
+
+
+def fit(study: StudyLike) -> Figure:
+    """The best fit's residuals. Given a TOML file, also the measured and simulated curves."""
+    return _fit.fit(read_run(study))

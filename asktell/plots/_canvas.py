@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import io
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator, NullLocator
+
+from asktell.analysis.scale import Scale
+from asktell.analysis.text import number, shown
 
 BLUE, ORANGE, RED, GREY, INK, FAINT = (
     "#2b6cb0",
@@ -63,24 +67,6 @@ def notice(text: str) -> Figure:
     return figure
 
 
-def shown(text: object, limit: int) -> str:
-    """One line of at most `limit` characters, all printable. A long one keeps both its ends."""
-    line = str(text)
-    if len(line) > limit:
-        tail = limit // 3
-        line = f"{line[: limit - tail - 1]}…{line[-tail:]}"
-    if line.isprintable():
-        return line
-    return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in line)
-
-
-def number(value: float, digits: int = 6) -> str:
-    """As a programmer would type it: 2840 and 1e-9, not 2.84e+03 and 1e-09."""
-    rounded = float(f"{value + 0.0:.{digits}g}")
-    mantissa, _, exponent = f"{rounded:.{max(digits, 6)}g}".partition("e")
-    return f"{mantissa}e{int(exponent)}" if exponent else mantissa
-
-
 def name_axis(axis: Axis, name: object, limit: int = 40) -> None:
     axis.set_label_text(shown(name, limit), color=INK, fontsize=10, **LITERAL)
 
@@ -97,3 +83,23 @@ def plain_log_ticks(axis: Axis) -> None:
 def count_ticks(axis: Axis, most: int) -> None:
     axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
+
+
+def apply_scale(axes: Axes, scale: Scale, ticks: int = 6) -> None:
+    """Make it the vertical scale, before anything is drawn."""
+    if scale.smallest is None:
+        axes.yaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
+        axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 6))
+        return
+    first = math.floor(math.log10(scale.smallest))
+    last = math.ceil(math.log10(max(scale.high, -scale.low)))
+    stride = math.ceil((last - first) / ticks)
+    powers = range(-(-first // stride) * stride, last + 1, stride)
+    marks = [10.0**power * (1 if scale.high > 0 else -1) for power in powers]
+    if scale.low >= scale.smallest:
+        axes.set_yscale("log")
+    else:
+        axes.set_yscale("symlog", linthresh=10.0**first, linscale=stride)
+        marks.append(0.0)
+    axes.yaxis.set_major_locator(FixedLocator(sorted(marks)))
+    plain_log_ticks(axes.yaxis)

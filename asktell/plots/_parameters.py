@@ -14,12 +14,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, MaxNLocator
 
+from asktell.analysis.influence import Response
+from asktell.analysis.run import Run, shares_of
+from asktell.analysis.sampling import evenly
+from asktell.analysis.scale import LARGEST
+from asktell.analysis.text import number, shown
 from asktell.arrays import Floats
 from asktell.errors import InputError, suggestion
 from asktell.plots import _canvas as canvas
-from asktell.plots._dots import add_legend, draw_results, evenly, objective_scale
-from asktell.plots._run import Run
-from asktell.plots._scale import LARGEST
+from asktell.plots._dots import add_legend, draw_results
 from asktell.space.parameters import Choice, Int, Parameter
 
 _BY_DEFAULT = 12
@@ -29,12 +32,11 @@ _CHARACTERS_ACROSS = 34
 _LINES = 250
 
 
-def choose(run: Run, names: Iterable[str] | None = None) -> list[int]:
+def choose(response: Response, names: Iterable[str] | None = None) -> list[int]:
     """The columns to draw."""
+    run = response.run
     if names is None:
-        ranking = np.argsort(-run.influence.shares, kind="stable") if run.influence else None
-        columns = run.free if ranking is None else [run.free[index] for index in ranking]
-        return columns[:_BY_DEFAULT]
+        return response.ranked()[:_BY_DEFAULT]
     wanted = [names] if isinstance(names, str) else list(names)
     if not 0 < len(wanted) <= _MOST_NAMED:
         raise InputError(f"names must hold 1 to {_MOST_NAMED} parameters, got {len(wanted)}.")
@@ -58,12 +60,12 @@ def panels(run: Run, columns: list[int], *, legend: bool = True) -> Figure:
         return canvas.notice(str(reason))
     across = min(len(columns), 3)
     down = math.ceil(len(columns) / across)
-    figure = canvas.new_figure(3.6 * across, (2.7 if run.best else 1.2) * down + 0.4 * legend)
+    figure = canvas.new_figure(3.6 * across, (2.7 if len(run.order) else 1.2) * down + 0.4 * legend)
     for index, column in enumerate(columns):
         axes = canvas.styled(figure.add_subplot(down, across, index + 1))
-        parameter, codes = run.parameters[column], run.codes[:, column]
+        parameter, codes = run.axes[column], run.codes[:, column]
         x = codes + _jitter(len(codes), 0.25) if isinstance(parameter, Choice) else codes
-        shares = run.shares(x[:, None], [column])[:, 0]
+        shares = shares_of(parameter, x)
         if _overflows(parameter):
             x = shares
             canvas.label_ticks(axes.xaxis, *zip(*_marks(parameter, 0), strict=True))
@@ -77,16 +79,15 @@ def panels(run: Run, columns: list[int], *, legend: bool = True) -> Figure:
 
 
 def parallel(run: Run, columns: list[int]) -> Figure:
-    if (reason := obstacle(run, columns)) or run.codes is None or run.best is None:
+    if (reason := obstacle(run, columns)) or run.codes is None or run.chosen is None:
         return canvas.notice(reason or "No evaluation has succeeded.")
-    scale = objective_scale(run)
+    scale = run.scale
     # The earliest results too, or a long run would show only the place where it ended.
     earliest = np.argsort(run.order)[: _LINES // 3]
     ranks = np.union1d(evenly(len(run.order), _LINES), earliest)[::-1]
-    rows = run.order[ranks]
-    heights = np.column_stack(
-        [run.shares(run.codes[rows][:, columns], columns), scale.shares(run.values[rows])]
-    )
+    rows = np.append(run.order[ranks][run.order[ranks] != run.chosen], run.chosen)
+    shares = [shares_of(run.axes[column], run.codes[rows, column]) for column in columns]
+    heights = np.column_stack([*shares, scale.shares(run.values[rows])])
     figure = canvas.new_figure(max(canvas.WIDE, 0.8 * heights.shape[1]), 4.4)
     axes = figure.subplots()
     feasible = run.feasible[rows]
@@ -96,11 +97,11 @@ def parallel(run: Run, columns: list[int]) -> Figure:
     x = np.arange(heights.shape[1])
     lines = [np.column_stack([x, line]) for line in heights]
     axes.add_collection(LineCollection(lines, colors=shades, linewidths=0.9))
-    label = "best" if run.best.feasible else "least infeasible"
+    label = run.chosen_label
     handles = axes.plot(x, heights[-1], "o-", color=canvas.ORANGE, lw=2.2, ms=5, label=label)
 
     room = int(figure.get_figwidth() * 11 / len(x))
-    marks = [_marks(run.parameters[column], room) for column in columns]
+    marks = [_marks(run.axes[column], room) for column in columns]
     marks.append(_ends(scale.low, scale.high) if scale.low < scale.high else [])
     for position, labels in enumerate(marks):
         _draw_upright_axis(axes, position, labels)
@@ -109,7 +110,7 @@ def parallel(run: Run, columns: list[int]) -> Figure:
     axes.set(xlim=(-0.4, len(x) - 0.6), ylim=(-0.08, 1.08), yticks=[], frame_on=False)
     axes.tick_params(length=0, labelcolor=canvas.INK, labelsize=9.5)
 
-    keys = {"better": "#1a4a85", "worse": "#b5d4e9"} if run.best.feasible else {}
+    keys = {"better": "#1a4a85", "worse": "#b5d4e9"} if feasible.any() else {}
     keys |= {} if feasible.all() else {"infeasible": "0.72"}
     handles += [Line2D([], [], color=color, label=key) for key, color in keys.items()]
     figure.legend(handles=handles, loc="outside upper left", ncols=4, frameon=False, fontsize=9)
@@ -125,7 +126,7 @@ def _overflows(parameter: Parameter) -> bool:
 def _parameter_axis(axes: Axes, parameter: Parameter) -> None:
     if isinstance(parameter, Choice):
         levels = evenly(len(parameter.choices), _MOST_CHOICE_LABELS).tolist()
-        labels = [canvas.shown(parameter.choices[level], 16) for level in levels]
+        labels = [shown(parameter.choices[level], 16) for level in levels]
         room = _CHARACTERS_ACROSS // len(labels)
         if max((len(word) for label in labels for word in label.split()), default=0) <= room:
             canvas.label_ticks(axes.xaxis, levels, [textwrap.fill(text, room) for text in labels])
@@ -168,12 +169,12 @@ def _marks(parameter: Parameter, room: int) -> list[tuple[float, str]]:
         return _ends(parameter.low, parameter.high)
     last = max(len(parameter.choices) - 1, 1)
     levels = evenly(len(parameter.choices), _MOST_CHOICE_LABELS).tolist()
-    return [(level / last, canvas.shown(parameter.choices[level], room)) for level in levels]
+    return [(level / last, shown(parameter.choices[level], room)) for level in levels]
 
 
 def _ends(low: float, high: float) -> list[tuple[float, str]]:
     digits = next((d for d in range(4, 17) if f"{low:.{d}g}" != f"{high:.{d}g}"), 4)
-    return [(0, canvas.number(low, digits)), (1, canvas.number(high, digits))]
+    return [(0, number(low, digits)), (1, number(high, digits))]
 
 
 def _draw_upright_axis(axes: Axes, position: int, marks: list[tuple[float, str]]) -> None:
@@ -187,5 +188,5 @@ def _draw_upright_axis(axes: Axes, position: int, marks: list[tuple[float, str]]
 
 
 def _wrapped(name: str, room: int) -> str:
-    line = canvas.shown(name, 3 * room)
+    line = shown(name, 3 * room)
     return "\n".join(line[start : start + room] for start in range(0, len(line), room))

@@ -2,37 +2,39 @@
 
 from __future__ import annotations
 
-import collections
-import itertools
-
-import attrs
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from asktell.analysis.progress import Stretch, hypervolumes, series, stretches
+from asktell.analysis.run import Run
+from asktell.analysis.scale import Scale
+from asktell.analysis.text import shown
 from asktell.arrays import Floats, Ints
 from asktell.plots import _canvas as canvas
-from asktell.plots._dots import add_legend, draw_results, evenly, objective_scale
-from asktell.plots._run import Run
-from asktell.plots._scale import Scale
+from asktell.plots._dots import add_legend, draw_results
 
 _MOST_PHASES = 8
-_MOST_SERIES = 6
-_MOST_VERTICES = 1500
 _TIME_BINS = 500
 
 
 def convergence(run: Run, width: float = canvas.WIDE) -> Figure:
     if not len(run.values):
         return canvas.notice("No results yet.")
-    none_feasible = run.best is not None and not run.best.feasible
-    heights = [3.8 if run.best else 1.6, *[1.6] * none_feasible]
+    if len(run.front):
+        figure = canvas.new_figure(width, 3.0)
+        spent, volumes = hypervolumes(run)
+        _draw_series(_stacked(figure, [1.0])[0], "hypervolume", spent, volumes, steps=True)
+        _evaluations_axis(figure.axes[0], run, width)
+        return figure
+    none_feasible = len(run.order) > 0 and not run.feasible.any()
+    heights = [3.8 if len(run.order) else 1.6, *[1.6] * none_feasible]
     figure = canvas.new_figure(width, sum(heights))
     axes, *below = _stacked(figure, heights)
     draw_results(axes, run, run.spent.astype(float), run.spent / max(run.evaluations, 1))
     if len(rows := run.improvements):
         x = np.append(run.spent[rows], run.evaluations)
-        y = objective_scale(run).clip(run.values[np.append(rows, rows[-1])])
+        y = run.scale.clip(run.values[np.append(rows, rows[-1])])
         axes.step(x, y, where="post", color=canvas.ORANGE, linewidth=2, label="best so far")
     if none_feasible:
         least = np.minimum.accumulate(run.violation)
@@ -41,41 +43,6 @@ def convergence(run: Run, width: float = canvas.WIDE) -> Figure:
     _evaluations_axis(figure.axes[-1], run, width)
     add_legend(figure, axes)
     return figure
-
-
-@attrs.frozen
-class Stretch:
-    """Evaluations after `start`, up to `end`, that the strategy spent in one phase."""
-
-    phase: str
-    start: int
-    end: int
-    reason: str
-
-
-def stretches(run: Run) -> list[Stretch]:
-    """Diagnostics are taken after a generation, so each entry holds from its count onward."""
-    entries = [(count, view) for count, view in run.generations if "phase" in view]
-    firsts = [next(group) for _, group in itertools.groupby(entries, lambda e: e[1]["phase"])]
-    edges = [0, *(count for count, _ in firsts[1:]), run.evaluations]
-    return [
-        Stretch(str(view["phase"]), start, end, str(view.get("reason") or ""))
-        for (_, view), (start, end) in zip(firsts, itertools.pairwise(edges), strict=False)
-        if start < end
-    ]
-
-
-def series(run: Run) -> dict[str, Floats]:
-    """For each numeric diagnostic that changes, rows of evaluations and value."""
-    found = collections.defaultdict(list)
-    for index in evenly(len(run.generations), _MOST_VERTICES):
-        count, view = run.generations[index]
-        for name, value in view.items():
-            if name != "phase" and isinstance(value, int | float) and abs(value) < 1e300:
-                found[name].append((count, value))
-    tables = {name: np.array(rows, dtype=float) for name, rows in found.items()}
-    names = [name for name, table in tables.items() if np.ptp(table[:, 1])]
-    return {name: tables[name] for name in names[:_MOST_SERIES]}
 
 
 def phases(run: Run, width: float = canvas.WIDE) -> Figure:
@@ -102,7 +69,7 @@ def _stacked(figure: Figure, heights: list[float]) -> list[Axes]:
 
 def _entitle(axes: Axes, title: str) -> None:
     style = {"fontsize": 10, "color": canvas.INK, **canvas.LITERAL}
-    axes.set_title(canvas.shown(title, 40), loc="left", pad=4, **style)
+    axes.set_title(shown(title, 40), loc="left", pad=4, **style)
 
 
 def _draw_phases(axes: Axes, spans: list[Stretch], names: list[str]) -> None:
@@ -115,7 +82,7 @@ def _draw_phases(axes: Axes, spans: list[Stretch], names: list[str]) -> None:
             start = bars.pop()[0] if bars and span.start - sum(bars[-1]) < smallest else span.start
             bars.append((start, max(span.end - start, smallest)))
         axes.broken_barh(bars, (row - 0.35, 0.7), color=canvas.BLUE, linewidth=0)
-    canvas.label_ticks(axes.yaxis, range(len(names)), [canvas.shown(name, 16) for name in names])
+    canvas.label_ticks(axes.yaxis, range(len(names)), [shown(name, 16) for name in names])
     axes.set_ylim(len(names) - 0.4, -0.6)
 
 
@@ -126,7 +93,7 @@ def _are_counts(values: Floats) -> bool:
 def _draw_series(axes: Axes, name: str, counts: Floats | Ints, values: Floats, steps: bool) -> None:
     _entitle(axes, name)
     scale = Scale.whole(values)
-    scale.apply(axes, ticks=3)
+    canvas.apply_scale(axes, scale, ticks=3)
     if scale.smallest is None and _are_counts(values):
         canvas.count_ticks(axes.yaxis, 4)
     style = "steps-post" if steps else "default"

@@ -85,8 +85,13 @@ class ResultSheet:
         numeric = [*self._parameters, *project.outputs]
         columns = {name: [sheet.cell(row, name) for row in sheet.rows] for name in numeric}
         for name, cells in columns.items():
-            if len({str(cell).endswith("%") for cell in cells if readings(str(cell))}) > 1:
-                raise InputError(f"{name} has numbers with and without %. Write them all one way.")
+            numbers = zip(sheet.rows, map(str, cells), strict=True)
+            ways = {cell.endswith("%"): row.number for row, cell in numbers if readings(cell)}
+            if len(ways) > 1:
+                raise InputError(
+                    f"row {ways[True]}: {name} has a %, and in row {ways[False]} it has none. "
+                    "Write them all one way."
+                )
         self._habits = {name: Habits.of(cells) for name, cells in columns.items()}
         self._habits_of_sheet = Habits(
             frozenset().union(*(habits.decimal_marks for habits in self._habits.values())),

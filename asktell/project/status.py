@@ -22,7 +22,7 @@ from asktell.study.study import Study
 if TYPE_CHECKING:
     from asktell.study.fit_errors import FitErrors
 
-__all__ = ["Status", "status_of"]
+__all__ = ["Status", "status_of", "why_not_best"]
 
 _MOST_REASONS = 3
 _STRONG_CORRELATION = 0.9
@@ -108,28 +108,6 @@ class Status:
     def __str__(self) -> str:
         return "\n".join([self._counts(), *self._pending(), *self._answer(), *self._failures()])
 
-    def why_not_best(self) -> str | None:
-        """Under noise, why the recommended design is not the one with the best reading."""
-        if not (self.best and self.recommended and self.estimate):
-            return None
-        if self.best.parameters == self.recommended.parameters:
-            return None
-        reading = f"The best reading is {self.best.value:.6g}, from id {self.best.id}."
-        risk = ", or too near a limit to be safe" if self.goals.limits else ""
-        return f"{reading} Its replicates and neighbours say that it was partly luck{risk}."
-
-    def ends_and_knee(self) -> list[tuple[str, Result]]:
-        """With several objectives, the designs of the front that sum it up, each with its role."""
-        roles: dict[int, list[str]] = {}
-        for index, name in enumerate(self.goals.objectives if self.front else ()):
-            end = min(self.front, key=lambda result: result.ranked[index])
-            roles.setdefault(end.id, []).append(f"best {name}")
-        if self.front and self.recommended:
-            roles.setdefault(self.recommended.id, []).append("knee")
-        return [
-            (", ".join(roles[result.id]), result) for result in self.front if result.id in roles
-        ]
-
     def _recommended_json(self) -> dict[str, Any] | None:
         if self.recommended is None or self.front:
             return self.recommended.to_json() if self.recommended else None
@@ -168,13 +146,14 @@ class Status:
                 *self._fit(),
             ]
         low, high = self.estimate.interval
+        luck = why_not_best(self.best.value, self.best.id, bool(self.goals.limits))
         verdict = "" if self.estimate.feasible else ", though it may not meet every constraint"
         return [
             f"The recommended design is id {self.recommended.id}{verdict}:",
             *self._design(self.recommended),
             f"Its true {self.goals.objective} is about {self.estimate.predicted:.4g} "
             f"(95% interval: {low:.4g} to {high:.4g}).",
-            *filter(None, [self.why_not_best()]),
+            *[luck] * (self.best.parameters != self.recommended.parameters),
             *self._fit(),
         ]
 
@@ -210,23 +189,31 @@ class Status:
         ]
 
     def _front(self) -> list[str]:
-        if not self.front:
+        from asktell.study.front import roles
+
+        if not self.front or self.recommended is None:
             return ["No design meets every constraint yet, so there is no front."]
-        header = ["", "id", *self.goals.objectives, *self.parameters]
-        rows = [
-            [
-                role,
-                str(result.id),
-                *(_short((result.outputs | result.parameters).get(n)) for n in header[2:]),
-            ]
-            for role, result in self.ends_and_knee()
-        ]
+        header, rows = ["", "id", *self.goals.objectives, *self.parameters], []
+        values = np.array([result.ranked for result in self.front])
+        knee = self.front.index(self.recommended)
+        for place, role in roles(values, knee, self.goals.objectives).items():
+            cells = self.front[place].outputs | self.front[place].parameters
+            rows.append([role, str(self.front[place].id), *map(_short, map(cells.get, header[2:]))])
         widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
         table = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in (header, *rows)]
         return [
             f"The front has {len(self.front)} designs, which `asktell export --front` lists:",
             *table,
         ]
+
+
+def why_not_best(reading: float, id_: int, has_limits: bool) -> str:
+    """Under noise, why the recommended design is not the one with the best reading."""
+    risk = ", or too near a limit to be safe" if has_limits else ""
+    return (
+        f"The best reading is {reading:.6g}, from id {id_}. Its replicates and neighbours say "
+        f"that it was partly luck{risk}."
+    )
 
 
 def status_of(project: Project) -> Status:

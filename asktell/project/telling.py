@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Floats
-from asktell.errors import InputError
+from asktell.errors import InputError, counted
 from asktell.ledger.outcomes import Outcomes
 from asktell.loop.fitness import outcomes_of
 from asktell.project.entries import Entry, refusal
@@ -30,6 +30,15 @@ class Receipt:
     known: int
     pending: int
     notes: list[str]
+
+    def __str__(self) -> str:
+        parts = [f"Recorded {counted(self.told + self.added, 'result')}"]
+        counts = {"added": self.added, "failed": self.failed, "known already": self.known}
+        if self.corrected:
+            parts.append(f"and corrected {self.corrected}")
+        if details := [f"{count} {what}" for what, count in counts.items() if count]:
+            parts.append(f"({', '.join(details)})")
+        return f"{' '.join(parts)}. {self.pending} pending."
 
 
 def record(project: Project, entries: list[Entry], mode: Mode) -> Receipt:

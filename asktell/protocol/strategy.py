@@ -11,6 +11,9 @@ from asktell.arrays import Floats
 from asktell.protocol.problem import Problem, Run
 from asktell.protocol.results import Results
 
+PHASE_ASKED = "_phase"
+"""Recorded with a generation's diagnostics: the phase that proposed it, if its results ended it."""
+
 
 @attrs.define(eq=False)
 class Strategy:

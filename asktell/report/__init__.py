@@ -9,34 +9,35 @@ from asktell.errors import InputError, missing_extra
 from asktell.loop.optimizer import PathLike
 
 try:
-    import jinja2
+    import jinja2  # noqa: F401
     import matplotlib  # noqa: F401
 except ModuleNotFoundError as error:
     raise missing_extra("plot", "The report") from error
 
-from asktell.plots._run import StudyLike, read_run
-from asktell.report._charts import charts_of
-from asktell.report._facts import facts_of
+from asktell.analysis.run import StudyLike, read_run
+from asktell.report._page import plain_page
 
 __all__ = ["render", "write"]
 
 
-def render(study: StudyLike, *, title: str | None = None) -> str:
-    """The page, for an `Optimizer`, the result of `minimize` or the path of a study."""
-    run = read_run(study)
+def render(study: StudyLike, *, title: str | None = None, interactive: bool = False) -> str:
+    """The page, for an `Optimizer`, the result of `minimize` or the path of a study.
+
+    An `interactive` one has the dashboard's views, and needs the `dashboard` extra.
+    """
+    run, path = read_run(study), Path(study) if isinstance(study, str | os.PathLike) else None
     if title is None:
-        title = Path(study).stem if isinstance(study, str | os.PathLike) else "Optimization study"
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__name__, "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    return environment.get_template("page.html").render(facts_of(run, title), charts=charts_of(run))
+        title = path.stem if path else "Optimization study"
+    if not interactive:
+        return plain_page(run, title)
+    from asktell.dashboard.offline import offline_page
+
+    return offline_page(run, title, path)
 
 
-def write(study: StudyLike, path: PathLike, *, title: str | None = None) -> None:
+def write(
+    study: StudyLike, path: PathLike, *, title: str | None = None, interactive: bool = False
+) -> None:
     """Write the page to a file. Only another HTML page is ever overwritten."""
     target = Path(path).expanduser()
     try:
@@ -44,7 +45,7 @@ def write(study: StudyLike, path: PathLike, *, title: str | None = None) -> None
             raise InputError(f"{target} exists and is not an HTML page. Give another name.")
         if target.suffix.casefold() in (".asktell", ".toml"):
             raise InputError(f"{target} is a name for a study. End the page's name with .html.")
-        target.write_text(render(study, title=title), "utf-8")
+        target.write_text(render(study, title=title, interactive=interactive), "utf-8")
     except OSError as error:
         raise InputError(f"Cannot write {target}: {error.strerror}. Give another path.") from None
 

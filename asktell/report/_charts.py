@@ -5,14 +5,18 @@ from __future__ import annotations
 import io
 import urllib.parse
 import warnings
+from collections.abc import Callable
 
 import attrs
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from asktell.plots import _parameters, _progress
-from asktell.plots._canvas import shown
-from asktell.plots._run import Run
+from asktell.analysis.influence import Response
+from asktell.analysis.progress import series, stretches
+from asktell.analysis.run import Run
+from asktell.analysis.text import shown
+from asktell.plots import _fit, _parameters, _progress, _trade_offs
+from asktell.plots._canvas import WIDE
 
 _PHONE_WIDTH = 3.9
 _DOTS_PER_INCH = 150
@@ -32,27 +36,27 @@ class Charts:
     convergence: tuple[Image, Image] | None = None
     """For a desktop and for a phone."""
     phases: tuple[Image, Image] | None = None
+    front: tuple[Image, Image] | None = None
+    fit: tuple[Image, Image] | None = None
     panels: list[tuple[str, Image]] = attrs.Factory(list)
     parallel: Image | None = None
     why_no_panels: str | None = None
 
 
-def charts_of(run: Run) -> Charts:
-    charts = Charts()
-    if run.best is None:
+def charts_of(response: Response) -> Charts:
+    run, charts = response.run, Charts()
+    if run.chosen is None:
         return charts
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        charts.convergence = (
-            _image(_progress.convergence(run)),
-            _image(_progress.convergence(run, _PHONE_WIDTH)),
-        )
-        if _progress.stretches(run) or _progress.series(run):
-            charts.phases = (
-                _image(_progress.phases(run)),
-                _image(_progress.phases(run, _PHONE_WIDTH)),
-            )
-        columns = _parameters.choose(run)
+        charts.convergence = _in_both_widths(_progress.convergence, run)
+        if stretches(run) or series(run):
+            charts.phases = _in_both_widths(_progress.phases, run)
+        if len(run.front):
+            charts.front = _in_both_widths(_trade_offs.front, run)
+        if run.residuals is not None:
+            charts.fit = _in_both_widths(_fit.fit, run)
+        columns = _parameters.choose(response)
         charts.why_no_panels = _parameters.obstacle(run, columns)
         if charts.why_no_panels is None:
             for column in columns:
@@ -60,6 +64,10 @@ def charts_of(run: Run) -> Charts:
                 charts.panels.append((shown(run.names[column], 100), _image(panel)))
             charts.parallel = _image(_parameters.parallel(run, columns))
     return charts
+
+
+def _in_both_widths(draw: Callable[[Run, float], Figure], run: Run) -> tuple[Image, Image]:
+    return _image(draw(run, WIDE)), _image(draw(run, _PHONE_WIDTH))
 
 
 def _image(figure: Figure) -> Image:

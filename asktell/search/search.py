@@ -11,7 +11,7 @@ import numpy as np
 from asktell.arrays import Floats, Ints, Mask
 from asktell.protocol.problem import Problem, Run
 from asktell.protocol.results import Results
-from asktell.protocol.strategy import Strategy
+from asktell.protocol.strategy import PHASE_ASKED, Strategy
 from asktell.search import discrete, guard
 from asktell.search.generation import Generation
 from asktell.search.method import Method
@@ -43,6 +43,7 @@ class SearchState:
     """The key of slot 0 of that generation."""
     is_from_format_1: bool = True
     """Such a search must go on as it would have: no choice is ordered, and no failure ranked."""
+    has_phases: bool = False
     last_keyless: int | None = None
     """The generation that was open in format 1. Its keys were not stored, and equal its slots."""
 
@@ -99,7 +100,15 @@ class Search:
             generation.overtaken_by > len(generation.points) - generation.told
         )
 
-    def close(self) -> None:
+    def close(self) -> dict[str, Any]:
+        """Tell the strategy its generation, and return the diagnostics to record."""
+        before = self.diagnostics().get("phase") if self.state.has_phases else None
+        self._tell_generation()
+        view = self.diagnostics()
+        self.state.has_phases = "phase" in view
+        return view if before in (None, view.get("phase")) else view | {PHASE_ASKED: before}
+
+    def _tell_generation(self) -> None:
         """If the strategy raises, the generation stays open and can be told to it again."""
         state = self.state
         if (generation := state.generation) is not None:

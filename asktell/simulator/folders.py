@@ -11,7 +11,7 @@ from asktell.ledger import owners
 from asktell.loop.optimizer import Optimizer, settings_of
 from asktell.parallel.evaluation import Evaluation
 
-__all__ = ["Folders"]
+__all__ = ["Folders", "folder_of"]
 
 _MARK = ".running"
 """The suffix of a file beside a folder, which names the process that is working in it."""
@@ -75,12 +75,18 @@ class Folders:
         return {folder for result in results if result and (folder := self.of(result.info))}
 
     def of(self, info: dict[str, object] | None) -> Path | None:
-        """The name comes from the study file, so only one that `create` could give is followed."""
-        name = (info or {}).get("folder")
-        if not (isinstance(name, str) and name[:1].isdigit() and name.replace("-", "").isdigit()):
-            return None
-        return self.root / name if (self.root / name).is_dir() else None
+        return folder_of(self.root, info)
 
     def _unmark(self, folder: Path) -> None:
         with contextlib.suppress(OSError):
             folder.with_suffix(_MARK).unlink()
+
+
+def folder_of(root: Path, info: dict[str, object] | None) -> Path | None:
+    """The name comes from the study file, so only one that `create` could give is followed."""
+    name = (info or {}).get("folder")
+    if not (isinstance(name, str) and name[:1].isdigit() and name.replace("-", "").isdigit()):
+        return None
+    with contextlib.suppress(OSError):
+        return root / name if (root / name).is_dir() and not (root / name).is_symlink() else None
+    return None

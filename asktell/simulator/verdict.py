@@ -25,9 +25,10 @@ from asktell.simulator import scanning
 from asktell.simulator.files import STDERR, STDOUT
 from asktell.simulator.outputs import read_outputs, read_residuals
 
-__all__ = ["Judge", "tail_of"]
+__all__ = ["Judge", "log_of"]
 
 _TAIL_BYTES, _SEARCHED_BYTES = 600, 1 << 16
+_LOG_BYTES, _LOG_LINES = 2000, 20
 _COMPLAINT = re.compile(r"error\b|\bfatal|\bexception\b|\babort|\bfailed\b", re.IGNORECASE)
 _NO_COMPLAINT = re.compile(r"\b(0|no) errors?\b|error\s*[=:]\s*[-+.\d]|^\s*(raise|except) ", re.I)
 
@@ -49,7 +50,7 @@ class Judge:
         first, _, rest = (problem or "").partition("\n")
         if complaint := sign or _complaint(folder):
             first = f"{first}: {complaint}" if first else complaint
-        last_words = tail_of(folder / STDERR) or tail_of(folder / STDOUT)
+        last_words = _tail(folder / STDERR) or _tail(folder / STDOUT)
         reason = "\n".join(filter(None, [first, rest, last_words]))
         return attrs.evolve(failure(reason), constraints=constraints)
 
@@ -98,8 +99,15 @@ class Judge:
         return None
 
 
-def tail_of(path: Path) -> str:
-    last = [f"  {line}" for line in _last_lines(path, _TAIL_BYTES) if line][-5:]
+def log_of(folder: Path) -> str:
+    """The end of what the simulator printed. A link could lead anywhere, and is not followed."""
+    paths = [folder / name for name in (STDOUT, STDERR)]
+    tails = (_tail(p, _LOG_BYTES, _LOG_LINES) for p in paths if p.is_file() and not p.is_symlink())
+    return "\n".join(filter(None, tails))
+
+
+def _tail(path: Path, size: int = _TAIL_BYTES, count: int = 5) -> str:
+    last = [f"  {line}" for line in _last_lines(path, size) if line][-count:]
     return "\n".join([f"{path.name} ends with:", *last]) if last else ""
 
 

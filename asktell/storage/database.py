@@ -31,7 +31,7 @@ TABLES = {
     "pending": """(id INTEGER PRIMARY KEY, x TEXT NOT NULL, released INTEGER NOT NULL,
         holder TEXT, deadline REAL, batch INTEGER NOT NULL, releases INTEGER NOT NULL,
         deaths INTEGER NOT NULL, generation INTEGER NOT NULL, slot INTEGER NOT NULL,
-        cube BLOB NOT NULL, key INTEGER NOT NULL DEFAULT -1, job TEXT)""",
+        cube BLOB NOT NULL, key INTEGER NOT NULL DEFAULT -1, job TEXT, asked_at REAL)""",
     "reissued": "(id INTEGER PRIMARY KEY, x TEXT NOT NULL, answers INTEGER NOT NULL)",
     "visited": "(point BLOB PRIMARY KEY) WITHOUT ROWID",
     "generations": "(seq INTEGER PRIMARY KEY, evaluations INTEGER NOT NULL, diagnostics TEXT)",

@@ -16,7 +16,11 @@ _NEW_COLUMNS = {
         "objectives": ("TEXT", "NULL"),
         "outside": ("REAL NOT NULL", "0"),
     },
-    "pending": {"key": ("INTEGER NOT NULL", "-1"), "job": ("TEXT", "NULL")},
+    "pending": {
+        "key": ("INTEGER NOT NULL", "-1"),
+        "job": ("TEXT", "NULL"),
+        "asked_at": ("REAL", "NULL"),
+    },
 }
 
 

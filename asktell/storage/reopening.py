@@ -22,9 +22,8 @@ def refuse_other_problem(path: Path, stored: Settings, request: Request) -> None
     if difference := problem_difference(stored, request):
         raise InputError(
             f"{path} holds a study of another problem: {difference}. Undo the change. Or, for "
-            "other "
-            "bounds, steps, choices or limits, use opt.change_space(space) or `asktell update`. "
-            "Or start a new study at another path and carry the results over: "
+            "other bounds, steps, choices or limits, use opt.change_space(space) or "
+            "`asktell update`. Or start a new study at another path and carry the results over: "
             "old = Optimizer.load(path).history, then new.add(old.x, old.values, old.constraints). "
             "On the command line, `asktell export --no-ids` the old study and `asktell tell` "
             "those rows to the new one."

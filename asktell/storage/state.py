@@ -19,9 +19,8 @@ from asktell.space.space import Space
 from asktell.storage import encoding
 from asktell.study.study import Study
 
-_PENDING = (
-    "id, x, released, holder, deadline, batch, releases, deaths, job, generation, slot, key, cube"
-)
+_PENDING = """id, x, released, holder, deadline, batch, releases, deaths, job, asked_at,
+    generation, slot, key, cube"""
 
 
 def read_setting_rows(connection: sqlite3.Connection) -> dict[str, str]:

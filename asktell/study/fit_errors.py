@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from asktell.arrays import Floats, Ints
-from asktell.errors import InputError
+from asktell.errors import InputError, listed
 from asktell.study.study import Study
-from asktell_models.taylor import Smoothness, Taylor, compressed
+from asktell_models.taylor import Smoothness, Taylor, compressed, spread_over_distances
 from asktell_models.threads import single_threaded
 
 _UNDETERMINED = 1e-5
@@ -23,7 +23,6 @@ _UNCONVERGED = 0.5
 """The Gauss-Newton step that remains, in standard errors."""
 _DOUBTFUL = 0.2
 _TINY_SPREAD = 0.01
-_RESULTS_PER_PARAMETER, _FEWEST_RESULTS = 5, 60
 
 
 class FitErrors(NamedTuple):
@@ -52,11 +51,11 @@ def fit_errors(study: Study) -> FitErrors:
         return FitErrors(errors, correlations, [])
     errors[columns] = np.inf
     if len(residuals) <= len(axes):
-        why = f"{len(residuals)} residuals cannot determine {_listed(names)}. Measure more."
+        why = f"{len(residuals)} residuals cannot determine {listed(names)}. Measure more."
         return FitErrors(errors, correlations, [why])
     steps, changes = _neighbours(study, axes)
     if len(steps) < len(axes):
-        why = f"Too few results lie around the best fit to judge {_listed(names)}. Run more."
+        why = f"Too few results lie around the best fit to judge {listed(names)}. Run more."
         return FitErrors(errors, correlations, [why])
 
     with single_threaded(), np.errstate(all="ignore"):
@@ -82,19 +81,19 @@ def fit_errors(study: Study) -> FitErrors:
     doubts, x = [], cube.encode(best.codes)[0, axes]
     if undetermined.any():
         doubts.append(
-            f"The data cannot determine {_listed(names[undetermined])}, which have no effect or "
+            f"The data cannot determine {listed(names[undetermined])}, which have no effect or "
             "only trade off. Fix one of them, or measure something that tells them apart."
         )
     for first, second in np.argwhere(np.triu(np.abs(related) > _TRADE_OFF, 1)):
         doubts.append(
-            f"{_listed(names[[first, second]])} mostly trade off (correlation "
+            f"{listed(names[[first, second]])} mostly trade off (correlation "
             f"{related[first, second]:.4f}), so only a combination of them is well determined."
         )
     on_bound = np.abs(x) > 1 - 1e-9
     remaining = np.linalg.norm(vectors[0] @ left[: vectors.shape[1], ~weak])
     if on_bound.any():
         doubts.append(
-            f"The fit has {_listed(names[on_bound])} on a bound, where standard errors do not "
+            f"The fit has {listed(names[on_bound])} on a bound, where standard errors do not "
             "hold. Widen the bounds if that makes sense."
         )
     elif remaining > _UNCONVERGED * variance**0.5 and remaining > 1e-7 * sizes.max():
@@ -114,15 +113,8 @@ def _neighbours(study: Study, axes: Ints) -> tuple[Floats, Floats]:
     assert best is not None and best.outcome.residuals is not None
     steps = cube.encode(records.codes[: records.count], clipped=False) - cube.encode(best.codes)
     same = ~np.delete(steps, axes, axis=1).any(axis=1) & ~np.isnan(records.values[: records.count])
-    distances = np.linalg.norm(steps, axis=1)
-    rows = np.flatnonzero(same & (distances > 0))
-    rows = rows[np.argsort(distances[rows], kind="stable")]
-    # Spread over the distances, since a converged search leaves most results very near.
-    decades = np.floor(2 * np.log10(distances[rows]))
-    places = np.arange(len(rows)) - np.searchsorted(decades, decades)
-    rows = rows[np.argsort(places, kind="stable")][
-        : max(_FEWEST_RESULTS, _RESULTS_PER_PARAMETER * len(axes))
-    ]
+    rows = np.flatnonzero(same & steps.any(axis=1))
+    rows = rows[spread_over_distances(steps[rows][:, axes])]
     residuals = study.ledger.residuals_of(records.ids[rows])
     assert residuals is not None
     return steps[rows][:, axes], residuals - best.outcome.residuals
@@ -137,7 +129,3 @@ def _units(study: Study, axes: Ints) -> Floats:
     log = np.array([bool(parameters) and getattr(parameters[j], "log", False) for j in columns])
     with np.errstate(all="ignore"):
         return np.where(log, values * np.log(high / low), high - low) / 2
-
-
-def _listed(names: np.ndarray) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

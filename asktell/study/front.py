@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from asktell.arrays import Floats, Ints
@@ -36,3 +38,12 @@ def choose(values: Floats, weights: Floats | None) -> int:
     if sums.min() < sums[ends].min() - 1e-9:
         return int(sums.argmin())
     return int(np.square(scaled).sum(axis=1).argmin())
+
+
+def roles(values: Floats, knee: int, names: Sequence[str]) -> dict[int, str]:
+    """The rows that sum a front up, in order: the best in each objective, and the knee."""
+    found: dict[int, list[str]] = {}
+    for name, row in zip(names, values.argmin(axis=0).tolist(), strict=True):
+        found.setdefault(row, []).append(f"best {name}")
+    found.setdefault(knee, []).append("knee")
+    return {row: ", ".join(found[row]) for row in sorted(found)}

@@ -196,8 +196,7 @@ class Study:
         search, ledger = self.search, self.ledger
         if search and (search.is_complete or (even_if_overtaken and search.is_overtaken)):
             search.strategy.run.asked = ledger.asked
-            search.close()
-            ledger.records.append_generation(ledger.counts.evaluations, search.diagnostics())
+            ledger.records.append_generation(ledger.counts.evaluations, search.close())
 
     def note_fault(self) -> bool:
         """The strategy has failed. The second time in a row it starts again, and this says so."""

@@ -73,6 +73,8 @@ class ModelSearch:
             rows = np.flatnonzero(self.local)
             best = rows[incumbent_of(self.results[rows])]
             self._resize(now.problem, best >= before, len(new))
+            if best >= before and self.results.key[best] < 0:
+                self._follow_hint(now, self.results.x[best], self.centre)
             if self.results.violation[best] == 0:
                 self.progress += [self.results.value.item(best)] * len(new)
                 del self.progress[1:-_MOST_RESULTS]
@@ -177,6 +179,12 @@ class ModelSearch:
         log_lengths = fit.settings.log_lengths
         stretch = np.exp(log_lengths - log_lengths.mean()).clip(1 / MOST_STRETCH, MOST_STRETCH)
         return model, Box(self.centre, self.radius * now.scale_at(self.centre) * stretch)
+
+    def _follow_hint(self, now: Context, x: Floats, centre: Floats) -> None:
+        """A better result from far outside the box is a new start, whatever was learnt here."""
+        distance = np.abs((x - centre) / now.scale_at(centre)).max()
+        if distance > MOST_STRETCH * self.radius:
+            self.tuning, self.radius, self.progress = Tuning(), min(distance, FIRST_RADIUS) / 2, []
 
     def _resize(self, problem: asktell.Problem, improved: bool, count: int) -> None:
         self.misses = 0 if improved else self.misses + count

@@ -113,8 +113,7 @@ def test_a_seed_repeats_whatever_order_a_set_has():
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
-        ({"objectives": {}}, "0 objectives"),
-        ({"objectives": {"f": "MINIMIZE", "g": "MINIMIZE"}}, "2 objectives"),
+        ({"objectives": {}}, "no objectives"),
         ({"objectives": {"f": "EXPLORE"}}, "MINIMIZE or MAXIMIZE"),
         ({"objectives": {"f": standard.MinimizeObjective(dtype=(float, (2,)))}}, "is an array"),
         ({"variables": {"x": [0, math.inf]}}, "'x'.*finite"),
@@ -150,7 +149,7 @@ def test_too_few_points_is_an_error_that_costs_nothing():
         Generator(vocs(variables={"x": {1, 2, 3}})).suggest(4)
 
 
-@pytest.mark.parametrize("bad", [{"_id": 99}, {"_id": -1}, {"_id": "a"}, {"_id": 0}, {"f": "high"}])
+@pytest.mark.parametrize("bad", [{"_id": 99}, {"_id": -1}, {"_id": "a"}, {"f": "high"}])
 def test_a_rejected_call_records_nothing(bad):
     generator = Generator(vocs(), **SWARM)
     first, second = (point | {"f": 1} for point in generator.suggest(2))
@@ -223,3 +222,28 @@ def test_a_stored_study_refuses_another_vocs(tmp_path, change):
     Generator(vocs(**fields), storage=tmp_path / "run.asktell")
     with pytest.raises(asktell.AskTellError):
         Generator(vocs(**fields | change), storage=tmp_path / "run.asktell")
+
+
+def test_a_repeat_within_one_call_counts_once():
+    generator = Generator(vocs(), **SWARM)
+    result = generator.suggest(1)[0] | {"f": 1.0}
+    generator.ingest([result, result])
+    assert generator.optimizer.evaluations == len(generator.optimizer.history) == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_its_own_float32_point_on_a_bound_is_taken_back():
+    variables = {"x": ContinuousVariable(domain=[0, 0.1], dtype=(np.float32, (2,)))}
+    (point,) = Generator(vocs(variables=variables), x0={"x": [0.1, 0.05]}, **SWARM).suggest(1)
+    later = Generator(vocs(variables=variables), **SWARM)
+    later.ingest([{"x": point["x"], "f": 1.0}])
+    assert later.optimizer.history.x[0]["x[0]"] == 0.1
+
+
+def test_several_objectives_keep_their_directions():
+    generator = Generator(vocs(objectives={"g": "MAXIMIZE", "f": "MINIMIZE"}), "nsga2", seed=1)
+    points = generator.suggest(4)
+    outputs = [{"f": 1, "g": 1}, {"f": 2, "g": 3}, {"f": 2, "g": 2}, {"_status": "failed"}]
+    generator.ingest([point | own for point, own in zip(points, outputs, strict=True)])
+    assert [(point["f"], point["g"]) for point in generator.front] == [(1, 1), (2, 3)]
+    assert generator.front[1]["x"] == points[1]["x"]

@@ -302,3 +302,14 @@ def test_no_proposal_is_dropped_by_optuna(distributions, seed, sign):
 def test_bad_arguments_are_refused_before_any_trial(arguments):
     with pytest.raises(asktell.AskTellError):
         Sampler(**arguments)
+
+
+def test_several_objectives_are_searched_in_their_own_directions():
+    def objective(trial):
+        x, y = trial.suggest_float("x", 0, 1), trial.suggest_float("y", -1, 1)
+        return x + (y - 0.4) ** 2, x - (y - 0.4) ** 2
+
+    study = optuna.create_study(directions=["minimize", "maximize"], sampler=Sampler(seed=1))
+    study.optimize(objective, 30)
+    assert len(study.best_trials) > 12
+    assert np.median([abs(trial.params["y"] - 0.4) for trial in study.best_trials]) < 0.05

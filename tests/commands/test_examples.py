@@ -14,6 +14,7 @@ from click.testing import CliRunner
 from asktell.cli import main
 from commands.helpers import Study
 from driving.helpers import posix_only
+from programs import needs
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -40,26 +41,28 @@ C1 out 0 100n
 """
 
 
-@pytest.fixture
-def ngspice():
-    if not shutil.which("ngspice"):
-        message = "ngspice is not installed. On Debian or Ubuntu: sudo apt-get install ngspice"
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(message)
+def example(name, folder):
+    """A copy of an example, whose TOML file is `name` within `examples`."""
+    source = EXAMPLES / name
+    leftovers = shutil.ignore_patterns("*.asktell", "*.runs")
+    shutil.copytree(source.parent, folder, ignore=leftovers, dirs_exist_ok=True)
+    return Study(folder, source.read_text())
 
 
-def test_ngspice_agrees_with_theory_and_its_failed_measurement_is_a_failure(ngspice, tmp_path):
+def test_ngspice_agrees_with_theory_and_its_failed_measurement_is_a_failure(tmp_path):
+    needs("ngspice")
     (tmp_path / "rc.cir").write_text(NETLIST)
     study = Study(tmp_path, LOW_PASS)
     study.ok("run")
     results = {result["parameters"]["r"]: result for result in study.results()}
-    assert "'f3db' in standard output is missing" in results.pop(1e-3)["error"]
+    assert "f3db when vdb(out)=-3.0103 failed!" in results.pop(1e-3)["error"]
     for r, result in results.items():
         assert result["value"] == pytest.approx(1 / (2 * math.pi * r * 100e-9), rel=1e-3)
 
 
-def test_circuit(ngspice, tmp_path):
-    shutil.copy(EXAMPLES / "circuit/amplifier.cir", tmp_path)
-    study = Study(tmp_path, (EXAMPLES / "circuit/amplifier.toml").read_text())
+def test_circuit(tmp_path):
+    needs("ngspice")
+    study = example("circuit/amplifier.toml", tmp_path)
     study.ok("run")
     start, best = study.results()[0], study.status()["best"]
     assert best["value"] < 0.7 * start["value"]
@@ -68,13 +71,69 @@ def test_circuit(ngspice, tmp_path):
     assert 3.5 <= outputs["collector_v"] <= 5.5
 
 
+def test_every_result_of_calculix_is_true_and_the_best_is_the_optimum(tmp_path):
+    needs("ccx")
+    study = example("bracket/bracket.toml", tmp_path)
+    study.ok("run")
+    for result in study.results():
+        x = result["parameters"]
+        volume = x["strut"] + x["tie"] * math.hypot(1, x["height"])
+        assert result["outputs"]["volume"] == pytest.approx(volume, rel=1e-5)
+    # By hand: the greatest height, with areas of 7.231e-5 and 9.039e-5.
+    assert study.status()["best"]["outputs"]["volume"] == pytest.approx(1.853e-4, rel=2e-3)
+
+
+def test_the_front_of_the_bracket_lies_on_its_hyperbola(tmp_path):
+    needs("ccx")
+    study = example("bracket/trade-off.toml", tmp_path)
+    study.ok("run")
+    front = [each["outputs"] for each in study.status()["front"]]
+    products = sorted(each["mass_kg"] * each["sag_mm"] for each in front)
+    assert len(front) > 25
+    assert products[len(front) // 2] == pytest.approx(7850 * 1.853e-4 * 3, rel=0.02)
+
+
+def test_an_error_of_calculix_is_the_reason_although_it_exits_with_0(tmp_path):
+    needs("ccx")
+    study = example("bracket/bracket.toml", tmp_path)
+    study.edit('"bracket"]', '"brackte"]')
+    assert "*ERROR" in study.refused("run")
+    assert study.status()["failed"] == 10
+
+
+def test_xfoil(tmp_path):
+    needs("xfoil", "cc")
+    study = example("airfoil/airfoil.toml", tmp_path)
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", "notrap.so", "notrap.c"], cwd=tmp_path, check=True)
+    study.ok("run")
+    start, best = study.results()[0], study.status()["best"]
+    assert start["derived"] == {"section": 2412}
+    assert start["value"] == pytest.approx(103.1, abs=0.5)
+    assert best["value"] > 130 and best["outputs"]["CM"] >= -0.11
+    (tmp_path / "study.asktell").unlink()
+    study.edit("high = 9, step = 0.25, start = 4 ", "high = 40, start = 40 ")
+    (tmp_path / "commands.txt").write_text((tmp_path / "commands.txt").read_text().replace("100", "5"))
+    assert "Convergence failed" in study.invoke("try").stderr
+
+
+def test_the_diode_is_recovered_within_its_standard_errors(tmp_path):
+    needs("ngspice")
+    study = example("diode/diode.toml", tmp_path)
+    study.ok("run")
+    status = study.status()
+    assert status["doubts"] == []
+    for name, truth in {"saturation": 2.5e-9, "emission": 1.75, "resistance": 0.6}.items():
+        error = status["standard_errors"][name]
+        assert abs(status["best"]["parameters"][name] - truth) < 3 * error < 0.15 * truth
+
+
 def test_water(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    example = runpy.run_path(str(EXAMPLES / "water/size_pipes.py"))
-    result, simulate = example["main"](), example["simulate"]
+    script = runpy.run_path(str(EXAMPLES / "water/size_pipes.py"))
+    result, simulate = script["main"](), script["simulate"]
     cost, shortfalls = simulate(result.x)
     assert (cost, max(shortfalls) <= 0) == (result.value, True)
-    uniform = [simulate(dict.fromkeys(result.x, size)) for size in range(len(example["CATALOGUE"]))]
+    uniform = [simulate(dict.fromkeys(result.x, size)) for size in range(len(script["CATALOGUE"]))]
     assert cost < 0.7 * min(cost for cost, shortfalls in uniform if max(shortfalls) <= 0)
 
 

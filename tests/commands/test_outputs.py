@@ -152,7 +152,8 @@ def test_a_template_keeps_every_other_byte(encoding):
     shape = "* Привет {R} ${x} {%% a %%} {{1, 2}}\r\nR1 %s {%s}\r%s x }}\n\t"
     source = shape % ("{{ r }}", "{{ж}}", '{{ "{{" }}')
     template = FileTemplate.parse(source.encode(encoding), ["r", "ж"], ["ж"])
-    assert template.fill({"r": "\\1", "ж": "{{ r }}"}) == (shape % ("\\1", "{{ r }}", "{{")).encode(
+    values = {"r": "\\1", "ж": "{{ r }}"}
+    assert template.fill(lambda placeholder: values[placeholder.source]) == (shape % ("\\1", "{{ r }}", "{{")).encode(
         encoding
     )
 
@@ -161,4 +162,4 @@ def test_a_template_keeps_every_other_byte(encoding):
 def test_a_template_may_hold_any_bytes(noise):
     text = b"plain text " * 400
     template = FileTemplate.parse(text + noise + b" {{ r }}", ["r"], [])
-    assert template.fill({"r": "1.5"}) == text + noise + b" 1.5"
+    assert template.fill(lambda _: "1.5") == text + noise + b" 1.5"

@@ -180,7 +180,7 @@ def test_a_study_with_a_result_is_never_advised_to_be_deleted(tmp_path):
     study.ok("run")
     study.edit("budget = 1", "budget = 9")
     said = study.refused("run")
-    assert "give_up_after" in said
+    assert "seems to be down" in said
     assert "delete" not in said
 
 

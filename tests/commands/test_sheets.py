@@ -149,7 +149,7 @@ def test_earlier_results_are_added_once_and_cost_no_budget(study):
         ("A7,,,,1,1", "'A7' is not an id"),
         ("2.5,,,,1,1", "'2.5' is not an id"),
         ("2,,,,1.5 dB,1", "ripple: '1.5 dB' is not a number"),
-        ("2,,,,1,95%", "gain: '95%' is not a number"),
+        ("2,,,,1,95%", "gain has a %, and in row"),
         ("2,,,,#DIV/0!,1", "'#DIV/0!' is not a number"),
         ("2,,,,1_0,1", "'1_0' is not a number"),
         ("2,,,,1e999,1", "'1e999' is not a number"),

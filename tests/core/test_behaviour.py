@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
-from asktell import Choice, Int, Optimizer
+from asktell import Choice, Int, Optimizer, strategies
 from core.helpers import BOX, Climber, bowl, every_strategy, matrix, run, small
 
+# `random` learns nothing, and `bayes` has tests of its own at the budgets that it is meant for.
+every_search = pytest.mark.parametrize("strategy", sorted({*strategies()} - {"random", "bayes"}))
 WELL = np.array([3.0, -2.0, 2.5, -3.5])
 
 
@@ -14,7 +16,7 @@ def decoy_and_well(x):
     return np.minimum(1 + 0.01 * ((x + WELL) ** 2).sum(axis=1), 0.5 * ((x - WELL) ** 2).sum(axis=1))
 
 
-@every_strategy
+@every_search
 def test_warm_start_draws_the_search(strategy):
     hint = WELL[None] + 0.05
 
@@ -35,7 +37,7 @@ def test_warm_start_draws_the_search(strategy):
     assert max(warm) < 0.9 * cold
 
 
-@every_strategy
+@every_search
 def test_steers_away_from_failures(strategy):
     def mostly_failing(x):
         return np.where(x[:, 0] > -2, np.nan, ((x + 3.5) ** 2).sum(axis=1))
@@ -54,7 +56,7 @@ def test_keeps_exploring_when_everything_fails(strategy):
     assert (np.abs(x) <= 5).all() and np.ptp(x[100:], axis=0).min() > 2
 
 
-@every_strategy
+@every_search
 def test_meets_constraints_in_very_different_units(strategy):
     def constraints(x):
         return np.column_stack([1e9 * (2 - x[:, 0]), 1e-9 * (np.abs(x[:, 1] + 3) - 0.5)])
@@ -66,7 +68,7 @@ def test_meets_constraints_in_very_different_units(strategy):
     assert np.linalg.norm(np.median(opt.history.x[-200:], axis=0) - [2, -2.5, 0]) < 2
 
 
-@every_strategy
+@every_search
 def test_reaches_an_optimum_on_a_bound(strategy):
     opt = Optimizer([(0.1, 0.7), (-3, 11), (2, 5)], strategy, budget=1200, seed=1)
     x = run(opt, lambda x: x[:, 0] / 0.6 - x[:, 1] / 14 + (x[:, 2] - 3) ** 2).best.x
@@ -74,7 +76,7 @@ def test_reaches_an_optimum_on_a_bound(strategy):
     assert max((x[0] - 0.1) / 0.6, (11 - x[1]) / 14) < 5e-3
 
 
-@every_strategy
+@every_search
 def test_does_not_freeze_on_a_wrong_integer_or_choice(strategy):
     space = {"i": Int(-20, 20), "j": Int(0, 9), "c": Choice([3, 1, 5, 0, 6, 2]), "x": (-5, 5)}
 
@@ -112,13 +114,13 @@ def test_exhausts_a_finite_space_without_a_repeat(strategy, n):
     assert len(np.unique(matrix(opt.history.x), axis=0)) == opt.evaluations == 81
 
 
-@every_strategy
+@every_search
 def test_one_free_parameter(strategy):
     opt = run(Optimizer([(7, 7), (-5, 5)], strategy, budget=500, seed=1))
     assert opt.best.x == pytest.approx([7, 1.3], abs=0.05)
 
 
-@every_strategy
+@every_search
 def test_progress_with_lost_candidates_and_results_in_any_order(strategy):
     opt, rng, out = Optimizer(BOX, strategy, budget=700, seed=1), np.random.default_rng(0), []
     while out or not opt.done:
@@ -132,7 +134,7 @@ def test_progress_with_lost_candidates_and_results_in_any_order(strategy):
     assert np.median(opt.history.values[-150:]) < 14 and opt.best.value < 0.7
 
 
-@every_strategy
+@every_search
 @pytest.mark.parametrize("after", [0, 1])
 def test_an_added_sweep_of_one_parameter_does_not_trap_the_search(strategy, after):
     sweep = np.column_stack([np.linspace(-5, 5, 400), np.full((400, 2), -0.5)])

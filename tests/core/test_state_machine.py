@@ -89,8 +89,8 @@ class Calls(RuleBasedStateMachine):
             assert (id_ in self.points) == (id_ in again)
             assert self.points.setdefault(id_, point) == point
             self.answers_left[id_] += id_ not in again
-        assert self.unused() == unused - (len(batch) - len(again))
         self.out |= set(batch.ids)
+        assert self.unused() == unused - (len(batch) - len(again))
         self.released -= self.out
 
     @precondition(lambda self: +self.answers_left)

@@ -26,10 +26,11 @@ def solve(objective, budget, target=1e-8, n=None, **arguments):
     )
 
 
-def test_a_smooth_problem_goes_to_descent():
-    opt = solve(rotated_ellipsoid(5), 250)
+@pytest.mark.parametrize(("budget", "first"), [(250, ["model"]), (500, ["survey", "diagnosis"])])
+def test_a_smooth_problem_goes_to_descent(budget, first):
+    opt = solve(rotated_ellipsoid(5), budget)
     assert opt.stop_reason == "target"
-    assert phases(opt) == ["survey", "diagnosis", "descent"]
+    assert phases(opt) == [*first, "descent"]
     assert all(row["reason"] for row in opt.history.diagnostics)
 
 
@@ -41,7 +42,7 @@ def test_parameters_that_do_not_interact_are_searched_one_by_one():
 
 def test_one_interacting_pair_is_enough_to_rule_that_out():
     for other in range(1, 5):
-        opt = solve(lambda x, j=other: bowl(x) + 0.01 * x[:, 0] * x[:, j], 200, target=None)
+        opt = solve(lambda x, j=other: bowl(x) + 0.01 * x[:, 0] * x[:, j], 400, target=None)
         assert "coordinates" not in phases(opt)
 
 
@@ -166,7 +167,7 @@ def test_choices_integers_and_floats_together():
 
 @pytest.mark.parametrize("part", ["descent", "coordinates"])
 def test_a_part_can_be_switched_off(part):
-    assert part not in phases(solve(bowl, 200, target=None, options={part: False}))
+    assert part not in phases(solve(bowl, 400, target=None, options={part: False}))
 
 
 @pytest.mark.filterwarnings("error")
@@ -176,12 +177,13 @@ def test_a_part_can_be_switched_off(part):
     values=st.lists(st.floats() | st.sampled_from([0.0, 1.0]), min_size=1, max_size=12),
     batch=st.sampled_from([None, 1, 5, 40]),
     constrained=st.booleans(),
+    budget=st.sampled_from([45, 330]),
 )
-def test_no_results_however_wild_make_it_fail(seed, dimension, values, batch, constrained):
+def test_no_results_however_wild_make_it_fail(seed, dimension, values, batch, constrained, budget):
     rng, opt = (
         np.random.default_rng(seed),
-        asktell.Optimizer(BOX[:dimension], budget=200, seed=seed),
+        asktell.Optimizer(BOX[:dimension], budget=budget, seed=seed),
     )
     limits = (lambda x: rng.choice(values, (len(x), 2))) if constrained else None
     run(opt, lambda x: rng.choice(values, len(x)), limits, n=batch)
-    assert opt.evaluations == 200
+    assert opt.evaluations == budget

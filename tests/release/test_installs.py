@@ -20,13 +20,14 @@ from asktell.protocol.registry import discover
 
 assert asktell.__file__.startswith(sys.argv[1]) and not discover().failures
 for name in asktell.strategies():
-    opt = asktell.Optimizer([(-5, 5)] * 2, name, budget=600, seed=1)
+    opt = asktell.Optimizer([(-5, 5)] * 2, name, budget=600, seed=1, target=0.4)
     while not opt.done:
         opt.tell([((x - 1) ** 2).sum() for x in opt.ask()])
     assert opt.best.value < 0.5, name
     print(name)
 asktell.functions.get("cf4")
 asktell.report.render(opt)
+asktell.report.render(opt, interactive=True)
 main(["init"])
 """
 
@@ -57,5 +58,5 @@ def test_every_entry_point_loads_and_the_loop_runs(source, tmp_path):
     assert {"auto", "cma-es", "de", "fidepso", "ipso", "l-shade", "pso-i", "pso-pio"} < {*printed}
     assert (tmp_path / "study.toml").exists()
     packages = [path for path in site.glob("asktell*") if path.suffix != ".dist-info"]
-    assert len(packages) == len(list(ROOT.glob("plugins/asktell_*"))) + 1
+    assert len(packages) == len(list(ROOT.glob("plugins/asktell_*"))) + 2
     assert all((package / "py.typed").exists() for package in packages)

@@ -42,7 +42,7 @@ def scripted(views):
             self.generation += 1
 
         def diagnostics(self):
-            return views[self.generation]
+            return views[max(self.generation, 0)]
 
     return finished([(0, 1)], lambda x: 1.0, len(views), Scripted)
 

@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 import attrs
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from asktell.arrays import Floats
-from asktell.plots._canvas import plain_log_ticks
 
 # Matplotlib overflows near the limits of a float.
 LARGEST = 1e100
@@ -59,25 +54,6 @@ class Scale:
         span = scaled[1] - scaled[0]
         shares: Floats = (scaled[2:] - scaled[0]) / span if span else np.full(len(values), 0.5)
         return shares
-
-    def apply(self, axes: Axes, ticks: int = 6) -> None:
-        """Make it the vertical scale, before anything is drawn."""
-        if self.smallest is None:
-            axes.yaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
-            axes.ticklabel_format(axis="y", useOffset=False, scilimits=(-4, 6))
-            return
-        first = math.floor(math.log10(self.smallest))
-        last = math.ceil(math.log10(max(self.high, -self.low)))
-        stride = math.ceil((last - first) / ticks)
-        powers = range(-(-first // stride) * stride, last + 1, stride)
-        marks = [10.0**power * (1 if self.high > 0 else -1) for power in powers]
-        if self.low >= self.smallest:
-            axes.set_yscale("log")
-        else:
-            axes.set_yscale("symlog", linthresh=10.0**first, linscale=stride)
-            marks.append(0.0)
-        axes.yaxis.set_major_locator(FixedLocator(sorted(marks)))
-        plain_log_ticks(axes.yaxis)
 
 
 def _usual_distance(distances: Floats) -> float:
