@@ -24,6 +24,8 @@ _LENGTH_SHIFTS = (-0.8, 0.0, 0.8)
 _NEGLIGIBLE_WEIGHT = 0.02
 _LARGEST = 1e100
 _CHUNK = 500
+_APART = 0.1
+"""Of the greatest distance from the best point. It is less in one or two dimensions."""
 _NORMAL_975 = 1.959964
 
 
@@ -143,3 +145,18 @@ def representative_rows(z: Floats, ranked: Ints) -> Ints:
         distances = np.minimum(distances, np.square(points - points[row]).sum(axis=1))
         distances[row] = -1
     return np.concatenate([best, rest[chosen]])
+
+
+def spread_out_rows(z: Floats, ranked: Ints) -> Ints:
+    """The best row, then each the furthest from those chosen, until the rest lie close to them.
+
+    A converged search leaves a tight cluster, whose fine detail would rule a model of the whole.
+    """
+    rest = np.concatenate([ranked[:1], np.sort(ranked[1:])[:: 1 + len(ranked) // 20_000]])
+    points, chosen = z[rest], [0]
+    distances = np.square(points - points[0]).sum(axis=1)
+    least = _APART ** (2 * max(1, 3 / z.shape[1])) * distances.max()
+    while len(chosen) < MOST_POINTS and distances.max() > least:
+        chosen.append(int(distances.argmax()))
+        distances = np.minimum(distances, np.square(points - points[chosen[-1]]).sum(axis=1))
+    return rest[chosen]

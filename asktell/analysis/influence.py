@@ -74,12 +74,14 @@ class Response:
             return Influence(notes=[str(self.obstacle)])
         if evidence.cube.problem.dimension < 2:
             return Influence()
-        is_warped = not model.left_out_skill(warped=False) >= _LEAST_SKILL
-        effects, doubts = _effects(model, evidence, self.index, is_warped)
-        if not doubts.sum() < _MOST_DOUBT * effects.sum():
+        for is_warped in (False, True):
+            effects, doubts = _effects(model, evidence, self.index, is_warped)
+            skill = model.left_out_skill(warped=is_warped)
+            if skill >= _LEAST_SKILL and doubts.sum() < _MOST_DOUBT * effects.sum():
+                break
+        else:
             return Influence(notes=["The results are too few or too close to say what matters."])
         shares, columns = effects / effects.sum(), evidence.cube.free
-        skill = model.left_out_skill(warped=is_warped)
         scale = " Its worst values were compressed, as by a logarithm." * is_warped
         notes = [
             "Influence is a parameter's share of the change in the objective across the range "

@@ -35,7 +35,9 @@ def to_json(data: object) -> str:
     def plain(value: Any) -> Any:
         if isinstance(value, np.ndarray):
             is_finite = value.dtype.kind != "f" or np.isfinite(value).all()
-            return (value if is_finite else np.where(np.isfinite(value), value, np.array(None))).tolist()
+            return (
+                value if is_finite else np.where(np.isfinite(value), value, np.array(None))
+            ).tolist()
         if isinstance(value, dict):
             return {key: plain(each) for key, each in value.items()}
         if isinstance(value, list | tuple):

@@ -24,7 +24,12 @@ def fit(run: Run, width: float = canvas.WIDE) -> Figure:
         canvas.styled, figure.subplots(len(heights), squeeze=False, height_ratios=heights).flat
     )
     for curve in curves:
-        dots: dict[str, Any] = {"color": canvas.INK, "ms": 4, "mew": 0, "rasterized": len(curve.x) > 500}
+        dots: dict[str, Any] = {
+            "color": canvas.INK,
+            "ms": 4,
+            "mew": 0,
+            "rasterized": len(curve.x) > 500,
+        }
         if curve.measured is not None and curve.simulated is not None:
             axes = next(panels)
             axes.plot(curve.x, curve.measured, "o", label="measured", **dots)

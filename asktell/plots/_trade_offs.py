@@ -47,7 +47,11 @@ def _draw_pair(axes: Axes, run: Run, pair: list[int]) -> None:
         if len(points := values[mask]):
             points = points[thinned(*((points - low) / (high - low)).T)]
             color = canvas.BLUE if label == "front" else canvas.GREY
-            style: dict[str, Any] = {"ms": 4.5, "mew": float(marker == "x"), "rasterized": len(points) > 500}
+            style: dict[str, Any] = {
+                "ms": 4.5,
+                "mew": float(marker == "x"),
+                "rasterized": len(points) > 500,
+            }
             axes.plot(*points.T, marker, color=color, alpha=alpha, label=label, **style)
     knee = values[run.chosen or 0].clip(low, high)
     axes.plot(*knee, "*", ms=14, color=canvas.ORANGE, mec="white", label="knee")

@@ -69,7 +69,7 @@ def fit_errors(study: Study) -> FitErrors:
     sizes = np.where(sizes > 1e-9 * sizes.max(), sizes, sizes.max() + 1e-300)
     left, strengths, right = np.linalg.svd(jacobian / sizes, full_matrices=False)
     blur = np.linalg.norm(right / sizes @ slope_root, axis=1)
-    weak = strengths <= np.maximum(_UNDETERMINED * strengths.max(), np.minimum(2 * blur, 1e-2))
+    weak = ~(strengths > np.maximum(_UNDETERMINED * strengths.max(), np.fmin(2 * blur, 1e-2)))
     undetermined = np.square(right[weak]).sum(axis=0) > 0.01
     root = right[~weak].T / strengths[~weak] / sizes[:, None]
     variance = residuals @ residuals / (len(residuals) - len(axes))

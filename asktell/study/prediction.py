@@ -16,7 +16,7 @@ from asktell.space.space import Space
 from asktell.study.study import Study
 from asktell_models.acquisition import log_probability_below_zero
 from asktell_models.features import Features
-from asktell_models.regression import MOST_POINTS, Regression, representative_rows
+from asktell_models.regression import MOST_POINTS, Regression, representative_rows, spread_out_rows
 
 _TINY_SPREAD = 0.01
 _CONFIDENCE = 0.93
@@ -71,12 +71,23 @@ class Evidence:
         if not x.shape[1]:
             ones = np.ones((len(x), 1))
             return ones * values.mean(axis=0), ones * values.std(axis=0) / len(values) ** 0.5
-        means, deviations = zip(*(self.model(y).moments(x) for y in values.T), strict=True)
+        means, deviations = zip(*(self._moments_of(y, x) for y in values.T), strict=True)
         return np.column_stack(means), np.column_stack(deviations)
+
+    def _moments_of(self, y: Floats, x: Floats) -> tuple[Floats, Floats]:
+        """The model of the whole passes over clusters. Within one, a model with them is surer."""
+        whole = self.model(y)
+        mean, deviation = whole.moments(x)
+        if self.noisy or len(whole.outputs) == len(y):
+            return mean, deviation
+        rows = representative_rows(self.features(self.results.x), self.results.order())
+        near, spread = self.model(y, rows).moments(x)
+        return np.where(spread < deviation, near, mean), np.minimum(spread, deviation)
 
     def model(self, y: Floats, rows: Ints | None = None, *, limit: bool = False) -> Regression:
         if rows is None:
-            rows = representative_rows(self.features(self.results.x), self.results.order())
+            choose = representative_rows if self.noisy else spread_out_rows
+            rows = choose(self.features(self.results.x), self.results.order())
         x = self.results.x[rows]
         return Regression.fit(self.features, x, y[rows], noisy=self.noisy, limit=limit)
 

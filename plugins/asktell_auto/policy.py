@@ -23,6 +23,7 @@ from asktell_cmaes.cmaes import FULL_MODEL_LIMIT
 from asktell_cmaes.evolution import Evolution
 from asktell_cmaes.gaussian import Gaussian, default_population
 from asktell_models.arrays import Floats
+from asktell_swarm.operators import has_constraints
 
 Foreground = Survey | Diagnosis | Coordinates | Descent
 """Searches that need each batch back before the next. One runs at a time, and is served first."""
@@ -35,6 +36,7 @@ PLENTIFUL_PER_DIMENSION = 80
 """From this budget on, they are taken to cost less than the model-based search itself."""
 MODEL_SHARE = 0.2
 """The most that the model-based search gets of a budget between the two."""
+_LED_RUNS = 150
 MOST_MODEL_WORKERS = 64
 MOST_MODEL_DIMENSIONS = 100
 _MOST_SURROGATE_DIMENSIONS = 50
@@ -77,6 +79,8 @@ class Policy:
     hinted: bool = False
     """The best point came from the user, and no evolution has started there yet."""
     model_is_done: bool = False
+    is_led: bool = False
+    """Before any success, a failure came with its constraints."""
     last_ending: str = "results were added"
 
     def tally(self, kind: type[Search]) -> Tally:
@@ -92,7 +96,12 @@ class Policy:
         """Whether the model-based search is the one for the time being."""
         if self.model_is_done or not self.surrogate or now.workers > MOST_MODEL_WORKERS:
             return False
-        return now.problem.dimension <= MOST_MODEL_DIMENSIONS and now.spent <= _model_limit(now)
+        return now.problem.dimension <= MOST_MODEL_DIMENSIONS and now.spent <= self._limit(now)
+
+    def _limit(self, now: Context) -> int:
+        """Only the model-based search can follow the constraints that come with failures."""
+        self.is_led |= now.known.rank == NOTHING and has_constraints(now.known.best).any().item()
+        return max(_model_limit(now), _LED_RUNS) if self.is_led else _model_limit(now)
 
     def close(self, now: Context, search: Search) -> None:
         self.last_ending = search.ending.value if search.ending else ""
@@ -133,7 +142,7 @@ class Policy:
         if self.models(now):
             again = self.tally(Model).runs
             reason = "another optimum may be better" if again else "every result informs every step"
-            return Model(limit=_model_limit(now), reason=reason)
+            return Model(limit=self._limit(now), reason=reason)
         hinted, self.hinted = self.hinted, False
         near, wide = self.tally(Neighbours), self.tally(ScreenedEvolution)
         # Evolution takes choices for ordered values, so with choices it gets fewer turns.

@@ -10,7 +10,7 @@ from asktell import option
 from asktell_cmaes.evolution import Evolution
 from asktell_cmaes.gaussian import Gaussian, default_population
 from asktell_models.arrays import Floats
-from asktell_swarm.operators import WIDTH
+from asktell_swarm.operators import WIDTH, has_constraints
 
 FULL_MODEL_LIMIT = 200
 """Above this dimension a full covariance takes too many evaluations to learn."""
@@ -79,10 +79,13 @@ class CmaEs(asktell.Strategy):
             self.extra = results if len(results) else None
             return
         best = self._note_best(results)
+        # A failure that came with its constraints shows the way to where evaluations succeed.
+        is_led = results.violation.item(best) == np.inf and has_constraints(results[best])[0]
         if self.anchored:
             self.evolution.learn(self.problem, samples, results, foreign)
-            self.evolution.watch(self.problem, results, self.record)
-        elif results.succeeded[best]:
+            if not is_led:
+                self.evolution.watch(self.problem, results, self.record)
+        elif results.succeeded[best] or is_led:
             self._begin_run(results.x[best])
         if self.evolution.ending:
             self.restarts += 1

@@ -102,3 +102,8 @@ def welcome(kept: asktell.Results, outside: asktell.Results, *, may_start: bool)
     best = outside[outside.order()[:size]]
     can_start = may_start and len(best) == size and spans_the_box(best.x)
     replace_worst(kept, best if can_start else best[: max(1, size // 2)])
+
+
+def has_constraints(results: asktell.Results) -> NDArray[np.bool_]:
+    """Which rows are failures that came with their constraints, and so can be ranked."""
+    return np.asarray(np.isfinite(results.failed_constraints).any(axis=1))

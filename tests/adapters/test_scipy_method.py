@@ -211,5 +211,7 @@ def test_a_stored_run_goes_on_after_an_exception(tmp_path):
 def test_a_result_of_size_one_may_have_any_shape():
     options = {"budget": 20, "seed": 1, "strategy": "pso"}
     bounds = [(-1, 1)] * 2
-    result = minimize(lambda x: x[None] @ x[:, None], [1, 1], method=method, bounds=bounds, options=options)
+    result = minimize(
+        lambda x: x[None] @ x[:, None], [1, 1], method=method, bounds=bounds, options=options
+    )
     assert result.fun == pytest.approx(result.x @ result.x)

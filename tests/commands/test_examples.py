@@ -104,7 +104,9 @@ def test_an_error_of_calculix_is_the_reason_although_it_exits_with_0(tmp_path):
 def test_xfoil(tmp_path):
     needs("xfoil", "cc")
     study = example("airfoil/airfoil.toml", tmp_path)
-    subprocess.run(["cc", "-shared", "-fPIC", "-o", "notrap.so", "notrap.c"], cwd=tmp_path, check=True)
+    subprocess.run(
+        ["cc", "-shared", "-fPIC", "-o", "notrap.so", "notrap.c"], cwd=tmp_path, check=True
+    )
     study.ok("run")
     start, best = study.results()[0], study.status()["best"]
     assert start["derived"] == {"section": 2412}
@@ -112,7 +114,9 @@ def test_xfoil(tmp_path):
     assert best["value"] > 130 and best["outputs"]["CM"] >= -0.11
     (tmp_path / "study.asktell").unlink()
     study.edit("high = 9, step = 0.25, start = 4 ", "high = 40, start = 40 ")
-    (tmp_path / "commands.txt").write_text((tmp_path / "commands.txt").read_text().replace("100", "5"))
+    (tmp_path / "commands.txt").write_text(
+        (tmp_path / "commands.txt").read_text().replace("100", "5")
+    )
     assert "Convergence failed" in study.invoke("try").stderr
 
 

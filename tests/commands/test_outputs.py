@@ -153,9 +153,9 @@ def test_a_template_keeps_every_other_byte(encoding):
     source = shape % ("{{ r }}", "{{ж}}", '{{ "{{" }}')
     template = FileTemplate.parse(source.encode(encoding), ["r", "ж"], ["ж"])
     values = {"r": "\\1", "ж": "{{ r }}"}
-    assert template.fill(lambda placeholder: values[placeholder.source]) == (shape % ("\\1", "{{ r }}", "{{")).encode(
-        encoding
-    )
+    assert template.fill(lambda placeholder: values[placeholder.source]) == (
+        shape % ("\\1", "{{ r }}", "{{")
+    ).encode(encoding)
 
 
 @given(st.binary().filter(lambda data: b"{" not in data))

@@ -170,3 +170,20 @@ def test_dask_loses_nothing_when_a_worker_is_killed_mid_run(client, tmp_path):
         executor=client,
     )
     assert len(set(noisy.history.values)) == 6
+
+
+def test_time_in_a_process_pools_queue_does_not_count_against_the_timeout():
+    with ProcessPoolExecutor(1) as pool:
+        pool.submit(time.sleep, 2.5)
+        result = asktell.minimize(np.sum, [(0, 1)], "pso", budget=3, executor=pool, timeout=1.5)
+    assert errors_of(result) == []
+
+
+def test_a_function_that_cannot_be_pickled_spends_no_budget():
+    lock = threading.Lock()
+    with (
+        ProcessPoolExecutor(1) as pool,
+        pytest.raises(asktell.AskTellError, match="pickle") as caught,
+    ):
+        asktell.minimize(lambda x: lock and 1.0, [(0, 1)], "pso", budget=12, executor=pool)
+    assert caught.value.result.evaluations == 0

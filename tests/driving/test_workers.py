@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 
+import numpy as np
 import pytest
 
 import asktell
@@ -141,3 +142,16 @@ def test_workers_never_outlive_the_run(tmp_path, number):
     assert (stored.evaluations, errors_of(stored)) == (paid_for, [])
     if number == "SIGINT":
         assert (out, err) == (f"{paid_for} 0\n", "")
+
+
+def test_workers_share_the_cores_instead_of_each_taking_all(monkeypatch):
+    def blas_threads(x):
+        import threadpoolctl
+
+        np.eye(2) @ np.eye(2)
+        return max(pool["num_threads"] for pool in threadpoolctl.threadpool_info())
+
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        monkeypatch.delenv(name, raising=False)
+    result = asktell.minimize(blas_threads, [(0, 1)], "pso", budget=2, workers=2)
+    assert result.history.values.max() <= max(1, os.cpu_count() // 2)

@@ -76,12 +76,14 @@ def test_late_results_of_two_generations_find_their_own_members():
     swarm = posed("pso", [0.1, 0.2, 0.3], [5, 5, 5], w=0, c1=0, c2=0)
     first = asktell.Results.unknown(swarm.ask().copy())
     first[1:] = results([0.2, 0.3], [5, 5])
+    first.key[:] = 0, 1, 2
     swarm.tell(first)
     second = asktell.Results.unknown(swarm.ask().copy())
     assert second.x.ravel().tolist() == [0.2, 0.3]  # the first member is still waiting
+    second.key[:] = 3, 4
     swarm.tell(second)
     late = results([0.2, 0.1], [2, 1])
-    late.slot[:] = 0
+    late.key[:] = 3, 0
     swarm.adopt(late)
     assert swarm.bests.value.tolist() == [1, 2, 5]
 

@@ -10,6 +10,8 @@ from click.testing import CliRunner
 
 import asktell
 from asktell import Choice, Float, Int, report
+from asktell.analysis.progress import stretches
+from asktell.analysis.run import read_run
 from asktell.cli import main
 from asktell.loop.optimizer import optimizer_for
 from asktell.project.reader import read_project
@@ -224,3 +226,45 @@ def test_a_missing_extra_gives_the_install_command(module, library, monkeypatch)
     monkeypatch.delitem(sys.modules, f"asktell.{module}")
     with pytest.raises(asktell.AskTellError, match=r'pip install "\.\[plot\]"'):
         importlib.import_module(f"asktell.{module}")
+
+
+def test_a_phase_that_is_chosen_when_asking_starts_with_its_own_generation():
+    study = finished([(0, 1)] * 2, lambda x: float(((x - 0.3) ** 2).sum()), 400, "auto")
+    views = study.history.diagnostics
+    end = max(view["evaluations"] for view in views[:2] if view["phase"] == "survey")
+    rows = page_of(study).rows("strategy")
+    assert "_phase" not in str(views)
+    assert starts_of(study)[:2] == [("survey", 0), ("diagnosis", end)]
+    assert rows[-1][1].endswith("to 400")
+
+
+def starts_of(study):
+    return [(span.phase, span.start) for span in stretches(read_run(study))]
+
+
+def test_a_noisy_study_leads_with_its_recommendation_and_says_why():
+    study = asktell.Optimizer([(0, 1)], noisy=True, seed=1)
+    study.add([[0.2]] * 6 + [[0.7]] * 6, [1, 1.6, 0.7, 1.3, 0.8, 1.1, 2.9, 3.4, 0.6, 2.2, 3.1, 2.6])
+    page = page_of(study)
+    assert page.text("summary").startswith("True value of the recommended design 1.")
+    assert "id 0, 95% interval" in page.text("summary")
+    assert "The best reading is 0.6, from id 8" in page.text("design")
+
+
+def test_a_front_is_summed_up_by_its_ends_and_its_knee():
+    study = asktell.Optimizer([(0, 1)], objectives={"mass": "minimize", "lift": "maximize"})
+    study.tell([[1, 1], [2, 8], [9, 9], [5, 5]], study.ask(4).ids)
+    page = page_of(study)
+    assert page.text("summary").startswith("Front 3 designs its knee is id 1")
+    rows = [["best mass", "0", "1", "1"], ["knee", "1", "2", "8"], ["best lift", "2", "9", "9"]]
+    assert page.rows("front") == rows
+
+
+def test_a_fit_shows_its_errors_and_correlations():
+    t = np.arange(5.0)
+    line = finished(
+        [(-9, 9)] * 2, lambda x: x[0] + x[1] * t - [0, 2, 1, 4, 3], 15, "auto", least_squares=True
+    )
+    page = page_of(line)
+    assert [row[1] for row in page.rows("design")] == ["0.4 ± 0.85", "0.8 ± 0.35"]
+    assert page.rows("fit") == [["x0", "+1.00", "-0.82"], ["x1", "-0.82", "+1.00"]]

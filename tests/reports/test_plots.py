@@ -206,12 +206,15 @@ def test_a_study_of_failures_shows_where_they_were(plot):
     assert list(lines(drawn(plot(told([NAN] * 3, space=MIXED))).axes[0])) == ["failed"]
 
 
-@pytest.mark.parametrize("plot", [p for p in EVERY_PLOT if p is not plots.constraints])
+@pytest.mark.parametrize("plot", [p for p in EVERY_PLOT if p not in (plots.constraints, plots.fit)])
 def test_users_text_is_never_a_formula(plot):
     space = {FORMULA: (0, 1), "c": Choice(["$_$", "$^$"])}
     study = told([1, NAN, 2], info=[{"error": FORMULA}] * 3, space=space)
     if plot is plots.phases:
         study = scripted([{"phase": "$_$", FORMULA: k} for k in range(3)])
+    if plot is plots.front:
+        study = asktell.Optimizer(space, objectives={FORMULA: "minimize", "$_$": "maximize"})
+        study.tell([[1, 1], [2, 2]], study.ask(2).ids)
     svg = io.StringIO()
     with matplotlib.rc_context({"svg.fonttype": "none"}):
         plot(study).savefig(svg, format="svg")
@@ -244,3 +247,30 @@ def test_show_hands_the_figure_to_pyplot_once():
             figure.show()
     assert pyplot.gcf() is figure and len(pyplot.get_fignums()) == before + 1
     pyplot.close(figure)
+
+
+def test_the_front_is_drawn_before_the_dominated_results_with_its_hypervolume():
+    study = asktell.Optimizer([(0, 1)], "random", objectives=2, reference=[10, 10], seed=1)
+    study.tell([[9, 9], [0, 8], [8, 0], [3, 3], [NAN, 1]], study.ask(5).ids)
+    found = lines(drawn(plots.front(study)).axes[0])
+    assert found == {"dominated": [[9, 9]], "front": [[0, 8], [8, 0], [3, 3]], "knee": [[3, 3]]}
+    volumes = drawn(plots.convergence(study)).axes[0].lines[0].get_ydata()
+    assert volumes == pytest.approx([0.01, 0.2, 0.36, 0.61, 0.61])
+
+
+def test_the_residuals_of_the_best_fit_are_drawn():
+    study = asktell.Optimizer([(0, 1)], least_squares=True, seed=1)
+    study.tell([[3, 1, 2], [1, -1, 0]], study.ask(2).ids)
+    assert lines(drawn(plots.fit(study)).axes[0])["residual"] == [[0, 1], [1, -1], [2, 0]]
+
+
+@pytest.mark.parametrize("plot", [plots.parameters, plots.parallel_coordinates])
+def test_absent_parameters_and_results_from_a_wider_space_can_be_drawn(plot):
+    space = {"c": Choice(["a", "b", "c"]), "x": Float(0, 1, when={"c": "a"}), "n": Int(1, 9)}
+    study = finished(space, lambda x: x.get("x", 2) + x["n"], 30, "random")
+    study.change_space(space | {"c": Choice(["a", "b"]), "n": Int(1, 4)})
+    axes = drawn(plot(study, ["c", "x", "n"])).axes
+    if plot is plots.parameters:
+        assert labels(axes[0].xaxis) == ["a", "b", "c"] and axes[2].get_xlim()[1] > 9
+    else:
+        assert "c" in [text.get_text() for text in axes[0].texts]

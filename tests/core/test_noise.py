@@ -1,0 +1,73 @@
+"""Replicates, `recommend` and `predict`."""
+
+import numpy as np
+import pytest
+
+import asktell
+from asktell import Optimizer
+from core.helpers import BOX, bowl, run
+
+
+def test_equal_readings_are_replicates_and_adding_them_again_changes_nothing():
+    opt = Optimizer([(0, 1)], noisy=True, seed=1)
+    for count in (3, 3, 4):
+        opt.add([[0.5]] * (count + 1), [2.1] * count + [2.4])
+    assert sorted(opt.history.values) == [2.1] * 4 + [2.4]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_one_lucky_reading_does_not_win(sign):
+    opt = Optimizer([(0, 1)], noisy=True, seed=1, maximize=sign < 0)
+    opt.add([[0.2]] * 6, sign * np.array([1.0, 1.6, 0.7, 1.3, 0.8, 1.1]))
+    opt.add([[0.7]] * 6, sign * np.array([2.9, 3.4, 0.6, 2.2, 3.1, 2.6]))
+    advised = opt.recommend()
+    assert (advised.x[0], opt.best.x[0]) == (0.2, 0.7)
+    assert advised.interval[0] < sign * 1.08 < advised.interval[1]
+    assert advised.predicted == pytest.approx(sign * 1.08, abs=0.3)
+
+
+def test_too_few_results_give_a_wide_interval():
+    opt = Optimizer([(0, 1)], noisy=True)
+    assert opt.recommend() is None
+    opt.add([[0.2]], [1.0])
+    assert opt.recommend().interval == (-np.inf, np.inf)
+    opt.add([[0.8]], [2.0])
+    assert np.ptp(opt.recommend().interval) > 2
+
+
+def test_without_noise_the_recommendation_is_the_best():
+    opt = run(Optimizer(BOX, "pso", budget=30, seed=1))
+    advised = opt.recommend()
+    assert (advised.id, advised.interval) == (opt.best.id, (opt.best.value,) * 2)
+
+
+def test_the_recommendation_keeps_clear_of_a_noisy_limit():
+    truly_met = []
+    for seed in range(8):
+        rng, x = np.random.default_rng(seed), np.linspace(0, 1, 60)[:, None]
+        opt = Optimizer([(0, 1)], noisy=True)
+        opt.add(x, x[:, 0] + rng.normal(0, 0.01, 60), 0.5 - x + rng.normal(0, 0.1, (60, 1)))
+        truly_met.append([0.5 <= each.x[0] < 0.65 for each in (opt.recommend(), opt.best)])
+    ours, best = np.sum(truly_met, axis=0)
+    assert ours >= 7 and best <= 2
+
+
+def test_predictions_are_in_the_users_units_and_change_nothing():
+    def begun():
+        opt = Optimizer({"t": (20, 80)}, "pso", budget=60, seed=1, maximize=True)
+        opt.tell([1e3 - (x["t"] - 50) ** 2 for x in opt.ask(12)])
+        return opt
+
+    opt = begun()
+    guess = opt.predict([{"t": 45}, {"t": 300}])
+    assert guess.mean[0] == pytest.approx(975, abs=3) and guess.std[1] > 20 * guess.std[0]
+    assert list(opt.ask(50)) == list(begun().ask(50))
+    with pytest.raises(asktell.InputError, match="No evaluation has succeeded"):
+        Optimizer(BOX).predict([[0, 0, 0]])
+
+
+def test_predictions_hold_near_the_optimum_and_far_from_it_after_a_search_has_converged():
+    opt = run(Optimizer(BOX, budget=50, seed=1))
+    for points, tolerance in [(np.full((1, 3), 1.35), 0.005), (np.full((1, 3), -1.0), 3)]:
+        guess = opt.predict(points)
+        assert abs(guess.mean - bowl(points)) < min(tolerance, 4 * guess.std + 1e-3)

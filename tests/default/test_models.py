@@ -1,0 +1,69 @@
+"""The shared models, against closed forms and numerical derivatives."""
+
+import numpy as np
+import pytest
+from scipy import integrate, optimize, stats
+
+from asktell_models import gaussian_process, warping
+from asktell_models.acquisition import log_expected_improvement
+from asktell_models.hyperparameters import Hyperparameters
+from asktell_models.likelihood import Likelihood
+
+RNG = np.random.default_rng(0)
+X, GROUPS = RNG.uniform(-1, 1, (25, 3)), np.arange(3)
+Y = np.sin(2 * X[:, 0]) + X[:, 1] * X[:, 2]
+PLAIN = [warping.Warp(warping.Shape.LINEAR, 0.0, 1.0)]
+SETTINGS = Hyperparameters.prior_mean(3, True, coupled=3)
+SETTINGS = SETTINGS.at(SETTINGS.vector + RNG.normal(0, 0.3, len(SETTINGS.vector)))
+
+
+def process_of(x, y):
+    return gaussian_process.fit(x, GROUPS, y, PLAIN, noisy=False, start=SETTINGS).process
+
+
+@pytest.mark.parametrize("z", [-30, -5, -1, 0, 3])
+def test_log_expected_improvement_is_the_integral(z):
+    scaled = integrate.quad(lambda t: t * np.exp(z * t - t * t / 2), 0, 40)[0]
+    expected = np.log(2 * scaled) + stats.norm.logpdf(z)
+    assert log_expected_improvement(np.array([-2.0 * z]), np.array([2.0]), 0) == pytest.approx(
+        expected
+    )
+
+
+def test_the_likelihoods_gradient_is_its_derivative():
+    likelihood = Likelihood(X, GROUPS, Y[:, None], np.ones(25), True)
+    numerical = optimize.approx_fprime(
+        SETTINGS.vector, lambda v: likelihood.misfit(SETTINGS.at(v))[0], 1e-6
+    )
+    assert likelihood.misfit(SETTINGS)[1] == pytest.approx(numerical, abs=1e-3)
+
+
+def test_the_gradients_of_the_mean_and_the_deviation():
+    process, point = process_of(X, Y), np.array([0.3, -0.2, 0.9])
+    _, slope, _, rise = process.linearise(point)
+    for index, analytic in enumerate([slope[0, 0], rise[0]]):
+        numerical = optimize.approx_fprime(
+            point, lambda x, i=index: process.predict(x[None])[i].item(), 1e-6
+        )
+        assert analytic == pytest.approx(numerical, abs=1e-4)
+
+
+def test_believing_points_leaves_the_uncertainty_that_fitting_them_would():
+    believed, whole = process_of(X[:20], Y[:20]).believing(X[20:]), process_of(X, Y)
+    points = RNG.uniform(-1, 1, (9, 3))
+    ours, theirs = (each.predict(points)[1] / each.amplitude for each in (believed, whole))
+    assert ours == pytest.approx(theirs, rel=1e-5)
+
+
+def test_left_out_errors_are_those_of_fitting_without_each_point():
+    y = Y.copy()
+    y[0] = y[1:].mean()  # so that both fits subtract the same offset
+    guess = process_of(X[1:], y[1:]).means(X[:1]).item()
+    assert process_of(X, y).left_out_errors()[0, 0, 0] == pytest.approx(y[0] - guess)
+
+
+@pytest.mark.parametrize("warp", warping.objective_warps(Y, False) + warping.constraint_warps(Y))
+def test_a_warp_keeps_the_order_and_can_be_undone(warp):
+    assert np.array_equal(warp(Y).argsort(), Y.argsort()) and warp.inverse(
+        warp(Y)
+    ) == pytest.approx(Y)
