@@ -1,6 +1,7 @@
 """Moves that several swarms share. All work on whole populations, and in place where they can."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 import asktell
 from asktell_models.arrays import Floats, Ints

@@ -109,6 +109,6 @@ def test_residuals_of_another_shape_are_refused_and_not_lost(wrong):
     opt = Optimizer(BOX, least_squares=True, seed=1)
     first, second = opt.ask(2).ids
     opt.tell([1.0, 2.0, 3.0], ids=first)
-    with pytest.raises(asktell.InputError, match="residual|flat row") as caught:
+    with pytest.raises(asktell.InputError, match=r"residual|flat row") as caught:
         opt.tell([wrong], ids=[second])
     assert opt.pending.ids == [second] and len(caught.value.fitness[0]) == len(wrong)
