@@ -41,5 +41,5 @@ def farthest_pairs(centres: Floats) -> Ints:
 def fused(ring: Ints, pairs: Ints, rank: Ints) -> Ints:
     """The ring after each pair has merged, in the place of the one with the better best."""
     best = rank[ring].min(axis=1)
-    keeper = np.where(best[pairs[:, 0]] < best[pairs[:, 1]], pairs[:, 0], pairs[:, 1])
-    return ring[pairs[np.argsort(keeper)]].reshape(len(pairs), -1)
+    dominant = np.where(best[pairs[:, 0]] < best[pairs[:, 1]], pairs[:, 0], pairs[:, 1])
+    return ring[pairs[np.argsort(dominant)]].reshape(len(pairs), -1)

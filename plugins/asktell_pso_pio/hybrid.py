@@ -25,6 +25,7 @@ class PsoPio(Homing):
         div_low: float = option(0.6, "Switch below this diversity.", at_least=0, at_most=1)
         switch: float = option(0.5, "Share of the run before any switch.", above=0, at_most=1)
         survivors: float = survivors_option()
+        halving: bool = option(True, "Halve the flock by (7), which the paper's steps leave out.")
         perturbation: float = perturbation_option()
         span: str = option(
             "flock",
@@ -38,6 +39,9 @@ class PsoPio(Homing):
     def inertia(self) -> float:
         share = self.options.switch if self.options.variant == "recommended" else 1
         return linear_inertia(self, share * self.horizon)
+
+    def halves(self) -> bool:
+        return bool(self.options.halving)
 
     def first_stage_move(self) -> Move:
         return particle_move(self)

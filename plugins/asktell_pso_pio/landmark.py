@@ -42,6 +42,9 @@ class Homing(Swarm):
     def perturbation(self) -> float:
         return float(self.options.perturbation)
 
+    def halves(self) -> bool:
+        return True
+
     @property
     def t(self) -> int:
         return (self.run.asked + self.skipped) // int(self.options.population)
@@ -54,7 +57,7 @@ class Homing(Swarm):
         self.span = np.full(self.problem.dimension, WIDTH) if span is None else span
 
     def ask(self) -> Floats:
-        if self.survivors:
+        if self.survivors and self.halves():
             self._halve()
         return super().ask()
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import asktell
 from asktell.experiments.benchmark import Benchmark
 from asktell.experiments.cells import Cell, Contender
-from asktell.experiments.papers import PAPERS, fidepso, ipso, pso_i, pso_pio, published
+from asktell.experiments.papers import PAPERS, diversity, fidepso, ipso, pso_i, pso_pio, published
 from asktell.experiments.runner import run_cells
 
 
@@ -54,6 +54,8 @@ def test_the_command_prints_a_whole_protocol_cut_to_a_few_generations(
 
     paper = module.PAPER
     further = [short(cell.contender, cell.task) for cell in paper.further_cells]
+    if module is fidepso:
+        further = [attrs.evolve(cell, points=diversity.READINGS) for cell in further]
     monkeypatch.setattr(module, "cell", short)
     monkeypatch.setitem(PAPERS, paper.name, attrs.evolve(paper, cell=short, further_cells=further))
     result = cli(f"reproduce {paper.name.upper()} --runs 1 --workers 1")
@@ -121,6 +123,8 @@ def test_verdicts():
     assert published.verdict(1.0, 11 * ones, 500 * ones) == "not reached"
     assert published.verdict(1.0, 0.05 * ones, ones) == "far better"
     assert published.verdict(0.0, 1e-9 * ones, ones) == "only centred"
+    assert published.verdict(3.2e-29, 5.6e-9 * ones, 5.6e-9 * ones) == "only below 1e-8"
+    assert published.verdict(0.0, 0 * ones, 0 * ones) == "reached"
     assert ipso.lead_verdict([26, 20, 4], [25, 20, 5], [24, 20, 6]) == "reached"
     assert ipso.lead_verdict([26, 20, 4], [25, 20, 5], [10, 30, 10]) == "only centred"
     assert ipso.lead_verdict([26, 20, 4], [11, 29, 10], [25, 20, 5]) == "smaller lead"
@@ -136,3 +140,23 @@ def test_the_statistics_of_real_samples_are_never_called_impossible(values, targ
     mean, std, rate = sample.mean(), sample.std(ddof=1), np.mean(sample <= target)
     assert published.is_possible(sample.min(), sample.max(), mean, std, 30)
     assert published.rate_is_possible(mean, std, rate, target, 30)
+
+
+def test_fidepso_is_held_to_the_seven_first_places_of_its_own_table():
+    table = published.published("fidepso")
+    means = np.array([[entry[0] for entry in table[name]] for name in reversed(fidepso.METHODS)])
+    assert published.first_places(means, floor=0) == 7
+
+
+def test_diversity_is_equation_14_after_every_500_generations():
+    assert diversity.diversity(np.array([[0, 0], [0, 0], [0, 3.0]])) == pytest.approx(4 / 9)
+    assert diversity.diversity(np.ones((3, 2))) == 0
+    due = fidepso.PAPER.further_cells[0].checkpoints
+    assert (-(-due // fidepso.POPULATION) - 1).tolist() == list(range(500, 5001, 500))
+
+
+def test_the_unhalved_reading_does_well_only_at_the_centre():
+    task = pso_pio.TASKS[0]
+    centred, moved = (pso_pio.cell(pso_pio.UNHALVED, at).run(1) for at in (task, task.shifted))
+    assert centred.evaluations == 50_100
+    assert centred.best < 0.01 and moved.best > 1000

@@ -7,6 +7,7 @@ import numpy as np
 from asktell.experiments.benchmark import Benchmark
 from asktell.experiments.cells import Cell, Contender
 from asktell.experiments.papers import mechanisms
+from asktell.experiments.papers.diversity import diversity_table, watching_diversity
 from asktell.experiments.papers.paper import Ablation, Paper, numbered, variants
 from asktell.experiments.papers.published import (
     Column,
@@ -34,6 +35,7 @@ METHODS: dict[str, tuple[Contender, ...]] = {
     method: (Contender(method, strategy, {"population": POPULATION}),)
     for method, strategy in _BASELINES.items()
 } | {"SFIPSO": (), "FIDEPSO": (PRINTED, RECOMMENDED)}
+CONTENDERS = [contender for readings in reversed(METHODS.values()) for contender in readings]
 
 
 def cell(contender: Contender, task: Benchmark) -> Cell:
@@ -77,7 +79,11 @@ def findings(runs: Runs) -> list[Table]:
         "the published success rate cannot go with the published mean and deviation."
     )
     statistics = "mean, standard deviation, share of runs that reach the target"
-    return MeansTable(runs, columns, statistics, summarise, note).tables("Table 2")
+    *baselines, own = columns
+    return [
+        *MeansTable(runs, columns, statistics, summarise, note).tables("Table 2"),
+        diversity_table(runs, own.readings, [row for each in baselines for row in each.readings]),
+    ]
 
 
 PAPER = Paper(
@@ -86,8 +92,9 @@ PAPER = Paper(
     "no budget, and no parameters for its baselines).",
     runs=RUNS,
     tasks=TASKS,
-    contenders=[contender for readings in reversed(METHODS.values()) for contender in readings],
+    contenders=CONTENDERS,
     cell=cell,
+    further_cells=[watching_diversity(cell(c, task)) for c in CONTENDERS for task in TASKS],
     ablations=[
         Ablation(
             "Ablation",

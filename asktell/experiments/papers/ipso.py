@@ -81,6 +81,20 @@ def _verdicts(runs: Runs) -> Table:
     )
 
 
+def _equal_time(runs: Runs) -> Table:
+    rows = [
+        [rival.label, str(length)]
+        + [_slashed(_tally(_tests(runs, ours, rival, TASKS, length))) for ours in READINGS]
+        for rival in RIVALS
+        for length in [EQUAL_TIME[rival.label]]
+    ]
+    note = (
+        "Wins/ties/losses over the 50 centred functions, when each rival has the generations that "
+        "the paper gives it for equal time. The paper plots this and gives no counts."
+    )
+    return Table("Equal time", ["Against", "Generations", *(c.label for c in READINGS)], rows, note)
+
+
 def _wins_on_the_mean(runs: Runs) -> Table:
     def wins(ours: Contender, rival: Contender, tasks: Sequence[Benchmark]) -> str:
         means = [[runs.errors(cell(c, task)).mean() for c in (ours, rival)] for task in tasks]
@@ -102,27 +116,22 @@ def _wins_on_the_mean(runs: Runs) -> Table:
 
 
 def _signs(runs: Runs) -> Table:
-    def signs(ours: Contender, rival: Contender, tasks: Sequence[Benchmark], length: int) -> str:
-        return " ".join(test.sign() for test in _tests(runs, ours, rival, tasks, length))
+    def signs(ours: Contender, rival: Contender, tasks: Sequence[Benchmark]) -> str:
+        return " ".join(test.sign() for test in _tests(runs, ours, rival, tasks))
 
     rows = []
     for rival in RIVALS:
         claimed = [sign for _, _, sign in published("ipso")[rival.label]["tests"]]
         for ours in READINGS:
-            centred = signs(ours, rival, TABULATED, GENERATIONS)
-            moved = signs(ours, rival, [task.shifted for task in TABULATED], GENERATIONS)
-            timed = signs(ours, rival, TABULATED, EQUAL_TIME[rival.label])
+            centred = signs(ours, rival, TABULATED)
+            moved = signs(ours, rival, [task.shifted for task in TABULATED])
             agree = sum(a == b for a, b in zip(claimed, centred.split(), strict=True))
-            rows.append(
-                [rival.label, ours.label, " ".join(claimed), centred, str(agree), moved, timed]
-            )
+            rows.append([rival.label, ours.label, " ".join(claimed), centred, str(agree), moved])
     return Table(
         "Table 1: the signs",
-        ["Against", "Method", "Published", "Centred", "Agree", "Shifted", "Equal time"],
+        ["Against", "Method", "Published", "Centred", "Agree", "Shifted"],
         rows,
-        f"In the order {', '.join(task.label for task in TABULATED)}; + is a win for IPSO. "
-        f"Equal time gives the rivals {', '.join(map(str, EQUAL_TIME.values()))} generations, "
-        "as the paper does.",
+        f"In the order {', '.join(task.label for task in TABULATED)}; + is a win for IPSO.",
     )
 
 
@@ -161,7 +170,8 @@ def _run_times(runs: Runs) -> Table:
 
 
 def findings(runs: Runs) -> list[Table]:
-    return [table(runs) for table in (_verdicts, _signs, _wins_on_the_mean, _run_times, _rank_sums)]
+    tables = (_verdicts, _equal_time, _signs, _wins_on_the_mean, _run_times, _rank_sums)
+    return [table(runs) for table in tables]
 
 
 PAPER = Paper(
@@ -171,7 +181,7 @@ PAPER = Paper(
     tasks=TASKS,
     contenders=[*READINGS, *RIVALS],
     cell=cell,
-    further_cells=[cell(r, task, EQUAL_TIME[r.label]) for r in RIVALS for task in TABULATED],
+    further_cells=[cell(r, task, EQUAL_TIME[r.label]) for r in RIVALS for task in TASKS],
     ablations=[
         Ablation(
             "Ablation",

@@ -6,12 +6,11 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from asktell.arrays import Floats
 from asktell.experiments.benchmark import Benchmark
 from asktell.experiments.cells import Cell
 from asktell.experiments.figures import COLOURS, new_figure
+from asktell.experiments.papers.diversity import diversity
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,17 +53,14 @@ def phase_switch(cells: Sequence[Cell]) -> Figure:
 
 
 def fusions(cells: Sequence[Cell]) -> Figure:
-    from scipy.spatial.distance import pdist
-
     figure, (left, right) = new_figure(2, 2)
     for cell, colour in zip(cells, COLOURS, strict=False):
-        counts, diversity = [], []
+        counts, spread = [], []
         for view, x in itertools.islice(_generations(cell), _FUSIONS_SHOWN_UNTIL):
             counts.append(view["subswarms"])
-            from_centre = np.linalg.norm(x - x.mean(axis=0), axis=1).mean()
-            diversity.append(from_centre / (pdist(x).max() or 1))  # (14)
+            spread.append(diversity(x))
         left.plot(counts, color=colour, drawstyle="steps-post", label=cell.contender.label)
-        right.plot(diversity, color=colour, linewidth=0.7)
+        right.plot(spread, color=colour, linewidth=0.7)
     left.set(xlabel="generation", ylabel="subswarms", yticks=[1, 2, 4, 8, 16])
     left.legend(frameon=False)
     right.set(xlabel="generation", ylabel="diversity, eq. (14)")

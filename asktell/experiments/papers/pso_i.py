@@ -31,6 +31,8 @@ PLANAR = [
 READINGS = PRINTED, RECOMMENDED = variants("PSO-I", "pso-i")
 RIVALS = Contender("PSO-W", "pso-w"), Contender("PSO-X", "pso-x")
 CONTENDERS = [*READINGS, *RIVALS]
+CLAIMED_WINS = 4
+"""Its mean is lowest on all five functions, but the text claims no advantage on F3."""
 
 
 def cell(contender: Contender, task: Benchmark) -> Cell:
@@ -77,12 +79,9 @@ def _verdicts(runs: Runs) -> Table:
     def tally(signs: Sequence[str]) -> str:
         return "/".join(str(signs.count(sign)) for sign in "+=-")
 
-    table, rows = published("pso-i"), []
+    claimed, rows = CLAIMED_WINS, []
     shifted = [task.shifted for task in TASKS]
     for rival in RIVALS:
-        claimed = sum(
-            a < b for (a, _), (b, _) in zip(table["PSO-I"], table[rival.label], strict=True)
-        )
         for ours in READINGS:
             centred, moved, final = (
                 corrected_signs(
@@ -109,7 +108,7 @@ def _verdicts(runs: Runs) -> Table:
         ["Against", "Method", "Published", "Centred", "Shifted", "Final value, shifted", "Verdict"],
         rows,
         "Wins/ties/losses on the curve mean over the five functions at D = 10, by rank-sum tests "
-        "with Holm's correction. Reached: as many wins as the paper, which compares single runs.",
+        "with Holm's correction. Reached: as many wins as the paper claims, which are all but F3.",
     )
 
 

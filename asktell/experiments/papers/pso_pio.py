@@ -19,6 +19,10 @@ from asktell.experiments.tables import Table, number
 POPULATION, GENERATIONS, RUNS = 100, 500, 30
 TASKS = numbered("pso-pio", "f")
 PRINTED, RECOMMENDED = variants("PSO-PIO", "pso-pio")
+UNHALVED = PRINTED.changed("PSO-PIO printed, unhalved", halving=False)
+"""Section 2.2 halves the flock, but the hybrid's own steps 5 to 7 never do."""
+THRESHOLDS = (0.45, 0.5, 0.65, 0.7)
+"""Those of Fig. 2, in which only the middle two reach the minimum."""
 _PSO = {"w": 0.9, "c1": 2.0, "c2": 2.0, "velocity_limit": 0.2, "boundary": "clip"}
 METHODS: dict[str, tuple[Contender, ...]] = {
     "PSO": (Contender("PSO", "pso", {"population": POPULATION, **_PSO}),),
@@ -26,7 +30,7 @@ METHODS: dict[str, tuple[Contender, ...]] = {
     "HPSO": variants("HPSO", "hpso"),
     "IPIO": variants("IPIO", "ipio"),
     "HTCAP": (),
-    "PSO-PIO": (PRINTED, RECOMMENDED),
+    "PSO-PIO": (PRINTED, UNHALVED, RECOMMENDED),
 }
 
 
@@ -80,18 +84,21 @@ PAPER = Paper(
             [
                 RECOMMENDED.changed("no jumps", jump=False),
                 RECOMMENDED.changed("no pigeon stage", div_low=0.0),
-                RECOMMENDED.changed("no halving", survivors=1.0),
+                RECOMMENDED.changed("no halving", halving=False),
                 RECOMMENDED.changed("no perturbation", perturbation=0.0),
                 RECOMMENDED.changed("perturbation over the box", span="box"),
             ],
             [TASKS[index] for index in (0, 2, 4, 6)],
         ),
-        Ablation(
-            "The switching threshold, as printed",
-            PRINTED.changed("div_low = 0.6"),
-            [PRINTED.changed(f"div_low = {low}", div_low=low) for low in (0.1, 0.3, 0.5, 0.8)],
-            TASKS[1:2],
-            shift=False,
+        *(
+            Ablation(
+                f"The switching threshold: {reading.label}",
+                reading.changed("div_low = 0.6"),
+                [reading.changed(f"div_low = {low}", div_low=low) for low in (0.1, *THRESHOLDS)],
+                TASKS[1:2],
+                shift=False,
+            )
+            for reading in (PRINTED, UNHALVED)
         ),
     ],
     findings=findings,

@@ -20,11 +20,13 @@ from asktell.experiments.statistics import SOLVED, median
 from asktell.experiments.tables import Table, number
 
 ORDER = 10
-VERDICTS = ("reached", "far better", "only centred", "not reached")
+FLOOR = f"only below {number(SOLVED)}"
+VERDICTS = ("reached", "far better", FLOOR, "only centred", "not reached")
 RULE = (
-    f"Reached: the measured mean is at most {ORDER} times the published one, or below "
-    f"{number(SOLVED)}. Far better: it is under a tenth of it. Only centred: it is reached, but "
-    f"not on the shifted function, where the median is at least {ORDER} times higher."
+    f"Reached: the measured mean is at most {ORDER} times the published one. Far better: it is "
+    f"under a tenth of it. {FLOOR.capitalize()}: it is higher than that, but under the floor at "
+    "which we count a function as solved. Only centred: one of these is so, but not on the "
+    f"shifted function, where the median is at least {ORDER} times higher."
 )
 
 
@@ -44,6 +46,8 @@ def verdict(published_mean: float, centred: Floats, moved: Floats) -> str:
     # The medians must agree, since one trapped run can lift a mean over the bar.
     if moved.mean() > bar and median(moved) >= ORDER * max(median(centred), SOLVED):
         return "only centred"
+    if centred.mean() > ORDER * published_mean:
+        return FLOOR
     return "far better" if ORDER * max(centred.mean(), SOLVED) < published_mean else "reached"
 
 
@@ -67,9 +71,9 @@ def rate_is_possible(mean: float, std: float, rate: float, target: float, count:
     return std >= abs(target - mean) * math.sqrt(beyond)
 
 
-def first_places(means: Floats) -> int:
+def first_places(means: Floats, floor: float = SOLVED) -> int:
     """On how many functions (columns) the first row is lowest, or as low as any."""
-    means = np.maximum(means, SOLVED)
+    means = np.maximum(means, floor)
     return int(np.count_nonzero(means[0] <= means.min(axis=0)))
 
 
@@ -127,9 +131,10 @@ class MeansTable:
     def _lead(self) -> Table:
         *baselines, own = self.columns
         rivals = [column for column in baselines if column.readings]
-        claimed = first_places(np.array([column.means for column in (own, *rivals)]))
+        claimed = first_places(np.array([column.means for column in (own, *rivals)]), floor=0)
         rows = []
-        for reading, cells in zip((0, -1), own.readings, strict=True):
+        for cells in own.readings:
+            reading = -1 if cells is own.readings[-1] else 0
             grid = [cells, *(column.readings[reading] for column in rivals)]
             centred = first_places(np.array([[self._mean(c) for c in row] for row in grid]))
             moved = first_places(np.array([[self._mean(shifted(c)) for c in row] for row in grid]))
@@ -141,7 +146,8 @@ class MeansTable:
             ["", "Published", "Centred", "Shifted", "Verdict"],
             rows,
             f"On how many of the {len(own.means)} functions the mean is lowest, or tied for it, "
-            f"against {', '.join(column.method for column in rivals)}.",
+            f"against {', '.join(column.method for column in rivals)}. Measured means below "
+            f"{number(SOLVED)} count as tied.",
         )
 
     def _entries(self, title: str, columns: Sequence[Column], note: str) -> Table:
