@@ -29,8 +29,8 @@ from asktell_models.threads import single_threaded
 # All set by benchmark.
 WIDEST, NARROWEST = 0.8, 0.03
 WIDENING, NARROWING = 1.3, 0.8
-END_SHARE = 0.15
-"""Of the steps, that work on one objective alone."""
+END_PERIOD = 6
+"""One step in this many works on one objective alone, each in turn, to reach the front's ends."""
 _POINTS_PER_MODEL = 4
 _MOST_RESULTS = 400
 
@@ -85,8 +85,8 @@ class ParetoSearch:
         end = None
         if not len(front):
             centre, end = results[incumbent_of(results)], 0
-        elif rng.random() < END_SHARE and problem.reference is None:
-            end = int(rng.integers(problem.objectives))
+        elif (self.tuning.fits + 1) % END_PERIOD == 0 and problem.reference is None:
+            end = self.tuning.fits // END_PERIOD % problem.objectives
             centre = front.members[int(front.values[:, end].argmin())]
         else:
             room = front.room(problem)

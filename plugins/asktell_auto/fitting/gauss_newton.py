@@ -18,7 +18,7 @@ from asktell_models.arrays import Floats
 from asktell_models.threads import single_threaded
 
 # All set by benchmark. Radii are in units of a sensible step.
-START_RADIUS, X0_RADIUS = 0.4, 0.1
+START_RADIUS, X0_RADIUS = 0.5, 0.1
 EXTRA_DESIGN = 1
 """Points of a start's initial design beyond the dimension."""
 CRAWL = 0.004
@@ -27,6 +27,8 @@ CHALLENGES = 2
 """The best start is finished once this many others have failed to beat it."""
 START_COST, FINISH_COST = 3.0, 1.5
 """The evaluations that each needs at least, for each parameter."""
+CHALLENGE_COST = 9.0
+"""With fewer left for each parameter, finishing the best start pays more than trying another."""
 _MOST_DIMENSIONS = 100
 
 
@@ -97,7 +99,7 @@ class GaussNewton:
                 self._switch(now, now.next_key)
             return
         is_global = now.problem.x0 is None and not now.problem.noisy
-        has_room = self.challenges < CHALLENGES and left >= START_COST
+        has_room = self.challenges < CHALLENGES and left >= CHALLENGE_COST
         if is_global and has_room and current.crawls(now, CRAWL):
             self._switch(now, now.next_key)
 

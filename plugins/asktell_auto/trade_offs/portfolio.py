@@ -31,6 +31,7 @@ RUNS_PER_SUM = 40
 """At least, for each parameter."""
 SUM_FLOOR = 0.03
 _BATCH = 4
+_HANDED_ON = 100
 
 
 class Phase(enum.Enum):
@@ -149,17 +150,12 @@ class FrontPortfolio:
         policy = Policy(**self.options, model_is_done=True)
         budget, self.sums = self._budget_of_sum(now), self.sums + 1
         weighted = WeightedSum(weights / spans, origin, Portfolio.blank(problem, policy), budget)
-        if len(
-            known := asktell.Results.concatenate(
-                [known[-100:], front.members[:: 1 + len(front) // 100]]
-            )
-        ):
-            known.slot[:], known.key[:] = -1 if self.sums <= HINTED else 0, -1
+        members = front.members[:: 1 + len(front) // _HANDED_ON]
+        if len(known := asktell.Results.concatenate([known[-_HANDED_ON:], members])):
+            # With a slot they are not taken for the user's hints, so the search starts wide.
+            known.slot[:], known.key[:] = 0, -1
             weighted.observe(now, known)
         return weighted
-
-
-HINTED = 0
 
 
 def _gain(front: Floats, new: Floats, reference: Floats, spans: Floats) -> float:
