@@ -1,5 +1,8 @@
 """CPU time per evaluation beside the peers, for whole runs with their set-up."""
 
+import contextlib
+import logging
+import tempfile
 from collections.abc import Callable
 from functools import partial
 
@@ -7,7 +10,6 @@ import numpy as np
 
 from benchmarks.support import print_table
 from benchmarks.support.bbob import Track
-from benchmarks.support.bbob_peers import import_pyswarms
 from benchmarks.support.runs import run_alone
 from benchmarks.support.scoring import run_one
 from benchmarks.support.timing import SWARMS, cpu_seconds, sphere, whole_run
@@ -16,7 +18,14 @@ Runner = Callable[[int, int, int], object]
 
 
 def pyswarms(population: int, dimension: int, generations: int) -> None:
-    swarm = import_pyswarms()(population, np.full(dimension, -5.0), np.full(dimension, 5.0))
+    options = {"w": 0.7298, "c1": 1.49618, "c2": 1.49618}
+    bounds = np.full(dimension, -5.0), np.full(dimension, 5.0)
+    # It opens a log file in the working folder whenever it can.
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        from pyswarms.single import GlobalBestPSO
+
+        swarm = GlobalBestPSO(population, dimension, options, bounds=bounds)
+    logging.disable(logging.INFO)
     swarm.optimize(sphere, generations, verbose=False)
 
 

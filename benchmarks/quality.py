@@ -1,7 +1,5 @@
 """Quality for a budget on the five tracks, beside the peers. Also draws convergence.svg."""
 
-from importlib.util import find_spec
-
 import numpy as np
 
 from benchmarks.support import print_table
@@ -15,19 +13,10 @@ _ONLY_ON = {
     # These take too long for more, or have no use for a batch.
     "pycma lq-CMA-ES": ("short", "long", "rough", "parallel"),
     "SciPy SLSQP, restarted": ("short", "long", "wide", "rough"),
-    "SciPy dual_annealing": ("short", "long", "wide", "rough"),
-    "nevergrad NGOpt": ("short",) if find_spec("nevergrad") else (),
-    "Optuna TPE": ("short",),
-    "Optuna CMA-ES": ("short",),
+    "nevergrad NGOpt": ("short",),
+    "random search": ("short",),
 }
-_DRAWN = (
-    "auto",
-    "pycma lq-CMA-ES",
-    "SciPy SLSQP, restarted",
-    "pycma IPOP",
-    "Optuna TPE",
-    "nevergrad NGOpt",
-)
+_DRAWN = ("auto", "pycma lq-CMA-ES", "SciPy SLSQP, restarted", "pycma IPOP", "nevergrad NGOpt")
 
 Table = dict[str, dict[str, list[Outcome]]]
 
@@ -58,13 +47,6 @@ def print_scores(table: Table) -> None:
         ]
     print_table(["Solver", *TRACKS], [*rows, hindsight])
     print_table(["Track", "Function", "D", "auto", "Best peer", "Which"], losses)
-    cost = {
-        solver: sum(run.seconds for run in runs) / sum(run.evaluations for run in runs)
-        for solver in ("auto", "pycma lq-CMA-ES")
-        for runs in [table[solver]["short"]]
-    }
-    ratio = cost["auto"] / cost["pycma lq-CMA-ES"]
-    print(f"CPU per evaluation on the short track: auto takes {ratio:.2f} of lq-CMA-ES's.")
 
 
 def draw(table: Table, path: str) -> None:
@@ -72,7 +54,7 @@ def draw(table: Table, path: str) -> None:
 
     figure = Figure(figsize=(7, 3.8), layout="constrained")
     axes = figure.subplots()
-    for solver in (name for name in _DRAWN if table[name]):
+    for solver in _DRAWN:
         curve = np.mean([outcome.curve for outcome in table[solver]["short"]], axis=0)
         label = solver if solver in PEERS else f"asktell {solver}"
         axes.plot(

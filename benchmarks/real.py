@@ -8,7 +8,7 @@ from benchmarks.problems import SETS, scale_of
 from benchmarks.support import print_table
 from benchmarks.support.real import TRACKS, run_strategy
 from benchmarks.support.real_peers import PEERS, run_peer_once
-from benchmarks.support.runs import run_all, run_peer
+from benchmarks.support.runs import run_all, run_alone, run_peer
 
 _SCALAR_TRACKS = ("tiny", "costly", "printed", "batches", "noisy")
 _OURS = ("auto",)
@@ -82,6 +82,38 @@ def print_scores(
     print_table(["Track", "Problem", "auto", "Best peer", "Which"], losses)
 
 
+def print_runs_saved(names: list[str], seeds: int) -> None:
+    """How soon `auto`'s median run is as good as each peer's after the whole costly track."""
+    ours, rows = _median_curves(runs_of("auto", "costly", names, seeds)), []
+    for peer in (name for name, tracks in PEER_TRACKS.items() if "costly" in tracks):
+        theirs = _median_curves(runs_of(peer, "costly", names, seeds))
+        needed = [_runs_to_reach(ours[name], theirs[name][-1]) for name in names]
+        rows.append([peer, f"{np.median(needed):.0f}", f"{np.isfinite(needed).sum()}/{len(names)}"])
+    print_table(["To match 120 runs of", "auto needs, at the median", "Problems matched"], rows)
+
+
+def _median_curves(runs: Runs) -> dict[str, list[float]]:
+    return {
+        name: np.median(
+            [[*map(scale_of(name).score, run["curve"])] for run in own], axis=0
+        ).tolist()
+        for name, own in runs.items()
+    }
+
+
+def _runs_to_reach(curve: list[float], score: float) -> float:
+    return next((10 * (mark + 1) for mark, ours in enumerate(curve) if ours >= score), np.inf)
+
+
+def share_of_optunas_time() -> float:
+    run_strategy("auto", "tiny", "antenna_array", 1)  # for the imports
+    ours = run_strategy("auto", "costly", "antenna_array", 1)
+    return ours["seconds"] / run_peer_once("Optuna GP", "costly", "antenna_array", 1)["seconds"]
+
+
 def main(quick: bool) -> None:
     for label, names in SETS.items():
         print_scores(label, names[::4] if quick else names, _SCALAR_TRACKS, 1 if quick else _SEEDS)
+    everything = [name for names in SETS.values() for name in names[:: 4 if quick else 1]]
+    print_runs_saved(everything, 1 if quick else _SEEDS)
+    print(f"auto takes {run_alone(share_of_optunas_time):.3f} of the CPU time of Optuna GP.")

@@ -1,8 +1,5 @@
 """Other libraries' optimizers, each run on a scored problem until it is finished."""
 
-import contextlib
-import logging
-import tempfile
 from collections.abc import Callable
 from typing import Any
 
@@ -43,13 +40,6 @@ def _slsqp(problem: Scored) -> None:
         )
 
 
-def _scipy(problem: Scored, entry: str, **settings: Any) -> None:
-    import scipy.optimize
-
-    solve = getattr(scipy.optimize, entry)
-    solve(_objective(problem), problem.bounds, seed=problem.seed, maxiter=10**6, **settings)
-
-
 def _minionpy(problem: Scored, algorithm: str) -> None:
     import minionpy
 
@@ -61,38 +51,6 @@ def _minionpy(problem: Scored, algorithm: str) -> None:
         maxevals=problem.budget,
         seed=problem.seed,
     ).optimize()
-
-
-def import_pyswarms() -> Any:
-    """A swarm factory. pyswarms opens a log file in the working folder whenever it can."""
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        from pyswarms.single import GlobalBestPSO
-
-    def swarm(size: int, low: Any, high: Any) -> Any:
-        options = {"w": 0.7298, "c1": 1.49618, "c2": 1.49618}
-        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-            made = GlobalBestPSO(size, len(low), options, bounds=(low, high))
-        logging.disable(logging.INFO)
-        return made
-
-    return swarm
-
-
-def _pyswarms(problem: Scored) -> None:
-    np.random.seed(problem.seed)  # noqa: NPY002 (it has no other seed)
-    objective, swarm = _objective(problem), import_pyswarms()(30, problem.low, problem.high)
-    swarm.optimize(lambda xs: np.array([objective(x) for x in xs]), problem.budget, verbose=False)
-
-
-def _optuna(problem: Scored, sampler: str) -> None:
-    import optuna
-
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    study = optuna.create_study(sampler=getattr(optuna.samplers, sampler)(seed=problem.seed))
-    while True:
-        trial = study.ask()
-        x = [trial.suggest_float(f"x{j}", *pair) for j, pair in enumerate(problem.bounds)]
-        study.tell(trial, _objective(problem)(x))
 
 
 def _ngopt(problem: Scored) -> None:
@@ -116,16 +74,7 @@ PEERS = {
     "pycma lq-CMA-ES": Peer("cma", lambda problem: _pycma(problem, "fmin_lq_surr2")),
     "pycma IPOP": Peer("cma", lambda problem: _pycma(problem, "fmin2")),
     "SciPy SLSQP, restarted": Peer("scipy", _slsqp),
-    "SciPy dual_annealing": Peer("scipy", lambda problem: _scipy(problem, "dual_annealing")),
-    "SciPy differential_evolution": Peer(
-        "scipy", lambda problem: _scipy(problem, "differential_evolution", tol=0)
-    ),
     "minionpy ARRDE": Peer("minionpy", lambda problem: _minionpy(problem, "ARRDE")),
-    "minionpy jSO": Peer("minionpy", lambda problem: _minionpy(problem, "jSO")),
-    "minionpy L-SHADE": Peer("minionpy", lambda problem: _minionpy(problem, "LSHADE")),
     "nevergrad NGOpt": Peer("nevergrad", _ngopt),
-    "Optuna TPE": Peer("optuna", lambda problem: _optuna(problem, "TPESampler")),
-    "Optuna CMA-ES": Peer("optuna", lambda problem: _optuna(problem, "CmaEsSampler")),
-    "pyswarms": Peer("pyswarms", _pyswarms),
     "random search": Peer("numpy", _random),
 }

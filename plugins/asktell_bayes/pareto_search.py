@@ -29,7 +29,7 @@ from asktell_models.threads import single_threaded
 # All set by benchmark.
 WIDEST, NARROWEST = 0.8, 0.03
 WIDENING, NARROWING = 1.3, 0.8
-END_PERIOD = 6
+END_PERIOD = 4
 """One step in this many works on one objective alone, each in turn, to reach the front's ends."""
 _POINTS_PER_MODEL = 4
 _MOST_RESULTS = 400
