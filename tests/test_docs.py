@@ -1,29 +1,88 @@
-"""The Python blocks of each page run in order, as one script in an empty folder."""
+"""Each page is followed as a reader would, in a folder that holds only a copy of the examples.
 
+A block with a title is a file to write. In a `console` block, each line after `$ ` is run, and must
+print the first line that the page shows for it, apart from the numbers. The Python blocks then run
+as one script.
+"""
+
+import os
 import re
+import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from programs import needs
+
 ROOT = Path(__file__).parent.parent
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("examples/**/*.md")])
+BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.M | re.S)
+PROGRAMS = {"simulator.md": "ccx", "trade-off.md": "ccx", "fit.md": "ngspice"}
 
 
-def script_of(page):
-    return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.M | re.S))
+def blocks_of(page):
+    found = BLOCK.findall(page.read_text("utf-8"))
+    return [block for block in found if block[0] in ("python", "console") or block[1]]
 
 
 def name_of(page):
     return page.relative_to(ROOT).as_posix()
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if script_of(page)], ids=name_of)
+def as_case(page):
+    return pytest.param(page, marks=[needs(PROGRAMS[page.name])] if page.name in PROGRAMS else [])
+
+
+def run(arguments, folder):
+    return subprocess.run(
+        [sys.executable, *arguments],
+        cwd=folder,
+        env=os.environ | {"PYTHONUTF8": "1"},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+    )
+
+
+def without_numbers(text):
+    return " ".join(re.sub(r"-?\d[\d.]*(e[-+]?\d+)?", "#", text).split())
+
+
+def run_commands(text, folder):
+    """Returns the folder in which the reader ends up."""
+    for command, shown in re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", text, re.M):
+        program, *arguments = shlex.split(command, comments=True)
+        if program == "cd":
+            folder = folder / arguments[0]
+            continue
+        done = run(arguments if program == "python" else ["-m", program, *arguments], folder)
+        assert (done.returncode != 0) == ("Error:" in shown), f"{command}\n{done.stdout}"
+        first = next((line for line in shown.splitlines() if line != "..."), "")
+        assert without_numbers(first) in without_numbers(done.stdout), command
+    return folder
+
+
+@pytest.mark.parametrize("page", [as_case(page) for page in PAGES if blocks_of(page)], ids=name_of)
 def test_code_runs(page, tmp_path):
-    (tmp_path / "page.py").write_text(script_of(page), "utf-8")
-    run = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
+    leftovers = shutil.ignore_patterns("*.asktell", "*.runs", "*.html")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=leftovers)
+    folder, script = tmp_path, []
+    for language, title, text in blocks_of(page):
+        if title:
+            example = ROOT / folder.relative_to(tmp_path) / title
+            if folder != tmp_path and example.exists():
+                assert text == example.read_text("utf-8")
+            (folder / title).write_text(text, "utf-8")
+        elif language == "console":
+            folder = run_commands(text, folder)
+        else:
+            script.append(text)
+    (folder / "page.py").write_text("\n".join(script), "utf-8")
+    done = run(["page.py"], folder)
+    assert done.returncode == 0, done.stdout
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
