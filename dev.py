@@ -1,6 +1,6 @@
 """Run the example, the tests or the checks, in a virtual environment that is made when needed.
 
-python dev.py example | test [PYTEST ARGUMENTS] | lint | oldest [PYTEST ARGUMENTS]
+python dev.py example | test [PYTEST ARGUMENTS] | lint | docs | oldest [PYTEST ARGUMENTS]
 """
 
 import os
@@ -16,6 +16,7 @@ TASKS = {
     "example": (".venv", "", [["python", "examples/fit_ode.py"]]),
     "test": (".venv", "[test]", [PYTEST]),
     "oldest": (".venv-oldest", "[test]", [PYTEST]),
+    "docs": (".venv", "[docs]", [["mkdocs", "build"]]),
     "lint": (
         ".venv",
         "[test,lint]",
@@ -50,9 +51,9 @@ def lowest_versions() -> list[str]:
     import tomllib
 
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    extras = [project["optional-dependencies"][name] for name in ("plot", "xlsx", "optuna", "gest")]
-    groups = [project["dependencies"], *extras]
-    return [requirement.replace(">=", "==") for group in groups for requirement in group]
+    names = ("plot", "dashboard", "xlsx", "optuna", "gest")
+    groups = [project["dependencies"], *(project["optional-dependencies"][name] for name in names)]
+    return [each.replace(">=", "==") for group in groups for each in group if ">=" in each]
 
 
 def main() -> None:

@@ -32,10 +32,6 @@ def name_of(page):
     return page.relative_to(ROOT).as_posix()
 
 
-def as_case(page):
-    return pytest.param(page, marks=[needs(PROGRAMS[page.name])] if page.name in PROGRAMS else [])
-
-
 def run(arguments, folder):
     return subprocess.run(
         [sys.executable, *arguments],
@@ -65,8 +61,10 @@ def run_commands(text, folder):
     return folder
 
 
-@pytest.mark.parametrize("page", [as_case(page) for page in PAGES if blocks_of(page)], ids=name_of)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page)], ids=name_of)
 def test_code_runs(page, tmp_path):
+    if page.name in PROGRAMS:
+        needs(PROGRAMS[page.name])
     leftovers = shutil.ignore_patterns("*.asktell", "*.runs", "*.html")
     shutil.copytree(ROOT / "examples", tmp_path / "examples", ignore=leftovers)
     folder, script = tmp_path, []

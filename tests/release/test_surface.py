@@ -17,4 +17,4 @@ def test_the_api_page_names_everything_exported():
     page = (Path(__file__).parents[2] / "docs" / "api.md").read_text("utf-8")
     for suffix in surface.MODULES:
         for name in importlib.import_module(f"asktell{suffix}").__all__:
-            assert f"`{name}" in page
+            assert f"::: asktell{suffix}.{name}\n" in page

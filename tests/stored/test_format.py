@@ -14,7 +14,7 @@ from asktell import Choice, Optimizer
 from asktell.storage import database, encoding
 from stored.helpers import BOX, MIXED, TESTS, finish, record, small, sql, step
 
-PAGE = (TESTS.parent / "docs" / "study-file.md").read_text("utf-8")
+PAGE = (TESTS.parent / "docs" / "file-format.md").read_text("utf-8")
 TRICKY = {"null ": [float("nan"), None, float("-inf")], 'a\\"NaN': "Infinity", "é": "\udcff"}
 
 json_values = st.recursive(
