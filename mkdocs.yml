@@ -16,6 +16,7 @@ plugins:
         python:
           options:
             heading_level: 3
+            inherited_members: true
             merge_init_into_class: true
             separate_signature: true
             show_if_no_docstring: true

@@ -9,7 +9,8 @@ from typing import Any
 
 from asktell import checks
 from asktell.errors import AskTellWarning, InputError, InputTypeError, brief, missing_extra
-from asktell.loop.optimizer import PathLike, optimizer_for, settings_of
+from asktell.loop.optimizer import PathLike, optimizer_for
+from asktell.loop.view import settings_of
 from asktell.protocol.strategy import Strategy
 from asktell.study.request import Request
 

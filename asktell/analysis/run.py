@@ -17,7 +17,8 @@ from asktell.errors import InputError, InputTypeError, brief
 from asktell.ledger.pending import Lease
 from asktell.ledger.settings import Settings
 from asktell.loop import advice
-from asktell.loop.optimizer import Optimizer, PathLike, optimizer_for, reading
+from asktell.loop.optimizer import Optimizer, PathLike, optimizer_for
+from asktell.loop.view import reading
 from asktell.project.goals import Goals
 from asktell.project.matching import Match
 from asktell.project.reader import Project, read_project

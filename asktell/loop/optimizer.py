@@ -16,26 +16,23 @@ from asktell.errors import (
     StorageError,
     StrategyError,
     brief,
-    counted,
-    warn,
 )
 from asktell.ledger import owners
-from asktell.loop import advice, corrections, inputs
+from asktell.loop import corrections, inputs
 from asktell.loop.batch import Batch
 from asktell.loop.fitness import outcomes_of
-from asktell.loop.history import Best, History, best_of
 from asktell.loop.open_batches import OpenBatches
 from asktell.loop.patience import Patience
+from asktell.loop.view import StudyView, settings_of
 from asktell.protocol.registry import find_strategy
 from asktell.protocol.strategy import Strategy
 from asktell.space.parameters import Parameter
 
 if TYPE_CHECKING:
-    from asktell.ledger.settings import Settings
     from asktell.loop.memory_store import MemoryStore
     from asktell.storage.study_file import StudyFile
     from asktell.study.request import Request
-    from asktell.study.study import StopReason, Study
+    from asktell.study.study import Study
 
 
 class _Bounds(Protocol):
@@ -53,7 +50,7 @@ Require: TypeAlias = str | Callable[[Any], bool] | Iterable[str | Callable[[Any]
 Ids: TypeAlias = SupportsIndex | Iterable[SupportsIndex]
 
 
-class Optimizer:
+class Optimizer(StudyView):
     """Proposes candidates with `ask`, and learns their results from `tell`.
 
     Args:
@@ -75,8 +72,6 @@ class Optimizer:
         reference: The worst value of each objective that is still of interest.
         least_squares: Each result is a vector of residuals, whose sum of squares is minimised.
     """
-
-    _patience: Patience | None = None
 
     def __init__(
         self,
@@ -276,102 +271,6 @@ class Optimizer:
                 study.ledger.release(ours if given is None else given)
             self._batches.forget(list(open_) if given is None else given)
 
-    @property
-    def pending(self) -> Batch:
-        """The candidates that are out, with any process."""
-        with self._lock, self._store.reading() as study:
-            ids, space = sorted(study.ledger.pending.out), study.ledger.settings.space
-            return Batch(ids, space.present(study.ledger.pending.codes_of(ids, len(space))))
-
-    @property
-    def done(self) -> bool:
-        """Nothing is left to ask. Results that are still out can be told afterwards."""
-        return self.stop_reason is not None
-
-    @property
-    def stop_reason(self) -> StopReason | None:
-        """`"budget"`, `"target"`, `"exhausted"` or `"stalled"`; None while there is more to ask."""
-        with self._lock, self._store.reading() as study:
-            reason = study.stop_reason()
-            if reason is None and self._patience and self._patience.has_run_out(study.ledger):
-                return "stalled"
-            return reason
-
-    @property
-    def best(self) -> Best | None:
-        """None until one evaluation succeeds."""
-        with self._lock, self._store.reading() as study:
-            best, settings = study.ledger.best, study.ledger.settings
-            if settings.objectives:
-                raise InputError(
-                    "With several objectives no one design is the best. Use front for the "
-                    "trade-offs, or recommend() for one of them."
-                )
-            return best_of(best, settings.space) if best else None
-
-    @property
-    def front(self) -> Sequence[advice.TradeOff]:
-        """With several objectives: the feasible results that no other dominates."""
-        with self._lock, self._store.reading() as study:
-            return advice.front_of(study.ledger)
-
-    def recommend(self, weights: Sequence[float] | Mapping[str, float] | None = None) -> Any:
-        """The design to use, always one that was run, or None.
-
-        With `noisy=True`, a model pools replicates and neighbours to see through lucky readings.
-        Otherwise it is `best`, with `.predicted` and `.interval` besides. With several objectives
-        it is the front's knee, or the best for `weights`.
-        """
-        with self._lock, self._store.reading() as study:
-            return advice.recommendation_of(study, weights)
-
-    def standard_errors(self) -> Any:
-        """With `least_squares=True`: how well the data fix each parameter of the best fit."""
-        from asktell.study.fit_errors import fit_errors
-
-        with self._lock, self._store.reading() as study:
-            errors, space = fit_errors(study), study.ledger.settings.space
-        for doubt in errors.doubts:
-            warn(doubt)
-        numbers = errors.standard_errors
-        return (
-            dict(zip(space.names, numbers.tolist(), strict=True)) if space.parameters else numbers
-        )
-
-    def predict(self, candidates: Any) -> advice.Prediction:
-        """The `.mean` and `.std` of each candidate's true value, from all results so far."""
-        with self._lock, self._store.reading() as study:
-            return advice.prediction_of(study, inputs.listed(candidates))
-
-    @property
-    def evaluations(self) -> int:
-        """The number of results told for asked candidates, failures included."""
-        with self._lock, self._store.reading() as study:
-            return study.ledger.counts.evaluations
-
-    @property
-    def history(self) -> History:
-        with self._lock, self._store.reading() as study:
-            return History(
-                study.ledger.records.in_memory(), study.ledger.settings, self._keep_points
-            )
-
-    @property
-    def diagnostics(self) -> dict[str, Any]:
-        """The strategy's view of itself. `history.diagnostics` has it for each generation."""
-        with self._lock, self._store.reading() as study:
-            if study.search is None and study.method is not None:
-                study.started_search()
-            return study.search.diagnostics() if study.search else {}
-
-    @property
-    def seed(self) -> int:
-        return settings_of(self).seed
-
-    @property
-    def budget(self) -> int | None:
-        return settings_of(self).budget
-
     def save(self, path: PathLike) -> None:
         """Write the study to a file. Only an earlier state of this study is ever overwritten."""
         from asktell.storage import database, saving
@@ -400,27 +299,6 @@ class Optimizer:
             if id_ in orphaned or lease.owner == owners.this_process():
                 optimizer._batches.batch_of[id_] = lease.batch
         return optimizer
-
-    def __repr__(self) -> str:
-        with self._lock, self._store.reading() as study:
-            settings = study.ledger.settings
-            is_single = study.ledger.best is not None and not settings.objectives
-            best = (
-                best_of(study.ledger.best, settings.space)
-                if study.ledger.best and is_single
-                else None
-            )
-            spent = f"{study.ledger.counts.evaluations}" + (
-                f" of {settings.budget}" if settings.budget else ""
-            )
-            parts = [repr(settings.strategy), counted(len(settings.space), "parameter")]
-            parts += [f"{spent} evaluations", f"{len(study.ledger.pending.out)} pending"]
-            reason = study.stop_reason()
-        if best is not None:
-            parts.append(f"best {best.value:.6g}" + ("" if best.feasible else " (infeasible)"))
-        if reason:
-            parts.append(f"done: {reason}")
-        return f"Optimizer({', '.join(parts)})"
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}
@@ -490,23 +368,10 @@ def optimizer_for(request: Request, storage: PathLike | None) -> Optimizer:
 
 
 @contextlib.contextmanager
-def reading(optimizer: Optimizer) -> Iterator[Study]:
-    """For the layers above: one consistent view of the study, which they must not change."""
-    with optimizer._lock, optimizer._store.reading() as study:
-        yield study
-
-
-@contextlib.contextmanager
 def writing(optimizer: Optimizer) -> Iterator[Study]:
     """For the layers above: one change of the study."""
     with optimizer._lock, optimizer._store.writing() as study:
         yield study
-
-
-def settings_of(optimizer: Optimizer) -> Settings:
-    """For the layers above."""
-    with reading(optimizer) as study:
-        return study.ledger.settings
 
 
 def _is_empty(fitness: Any) -> bool:

@@ -13,7 +13,8 @@ from typing import Any
 import attrs
 
 from asktell.errors import AskTellError, InputError, brief, warn
-from asktell.loop.optimizer import Optimizer, reading
+from asktell.loop.optimizer import Optimizer
+from asktell.loop.view import reading
 from asktell.parallel.evaluation import Evaluation, failure
 from asktell.parallel.evaluators import Evaluator
 from asktell.parallel.interrupts import Interrupts

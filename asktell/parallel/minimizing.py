@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from asktell import checks
 from asktell.errors import InputError, InputTypeError, brief
-from asktell.loop.optimizer import Optimizer, PathLike, Require, SpaceLike, settings_of
+from asktell.loop.optimizer import Optimizer, PathLike, Require, SpaceLike
+from asktell.loop.view import settings_of
 from asktell.parallel.result import MinimizeResult, result_of
 from asktell.protocol.strategy import Strategy
 

@@ -8,7 +8,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from asktell.loop.optimizer import Optimizer, reading, writing
+from asktell.loop.optimizer import Optimizer, writing
+from asktell.loop.view import reading
 from asktell.parallel.evaluation import Evaluation
 
 _FEWEST_PROBES, _MOST_PROBES = 3, 30

@@ -37,6 +37,10 @@ class ProcessTrees:
     def watch(self, pid: int) -> None:
         with self._lock:
             self._pids.add(pid)
+            if sys.platform == "win32":
+                from asktell.parallel import windows_jobs
+
+                windows_jobs.enclose(pid)
             self._tell_janitor(pid)
             if self.stopping.is_set():
                 _end_tree(pid)
@@ -96,6 +100,10 @@ def _end_group(pid: int) -> None:
     if sys.platform != "win32":
         with contextlib.suppress(OSError):
             os.killpg(pid, signal.SIGKILL)
+    elif __name__ != "__main__":  # the janitor holds no jobs
+        from asktell.parallel import windows_jobs
+
+        windows_jobs.terminate(pid)
 
 
 def _be_janitor() -> None:

@@ -15,7 +15,8 @@ from rich import progress
 from rich.console import Console, RenderableType
 from rich.text import Text
 
-from asktell.loop.optimizer import Optimizer, settings_of
+from asktell.loop.optimizer import Optimizer
+from asktell.loop.view import settings_of
 from asktell.parallel.evaluation import Evaluation
 
 __all__ = ["Progress"]

@@ -13,7 +13,8 @@ from asktell.arrays import Floats
 from asktell.errors import AskTellError
 from asktell.loop.advice import TradeOff
 from asktell.loop.history import History
-from asktell.loop.optimizer import Optimizer, settings_of
+from asktell.loop.optimizer import Optimizer
+from asktell.loop.view import settings_of
 
 __all__ = ["EvaluationError", "MinimizeResult", "result_of"]
 

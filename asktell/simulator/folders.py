@@ -8,7 +8,8 @@ import shutil
 from pathlib import Path
 
 from asktell.ledger import owners
-from asktell.loop.optimizer import Optimizer, settings_of
+from asktell.loop.optimizer import Optimizer
+from asktell.loop.view import settings_of
 from asktell.parallel.evaluation import Evaluation
 
 __all__ = ["Folders", "folder_of"]

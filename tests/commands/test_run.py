@@ -10,7 +10,15 @@ from click.testing import CliRunner
 
 from asktell.cli import main
 from commands.helpers import Study, simulated
-from driving.helpers import eventually, is_gone, pids_in, posix_only, python_process
+from driving.helpers import (
+    WINDOWS,
+    eventually,
+    is_gone,
+    pids_in,
+    python_process,
+    send,
+    signals,
+)
 
 ANNOUNCE_AND_HANG = "open(f'{home}/{os.getpid()}.pid', 'w').close(); time.sleep(600)"
 
@@ -88,13 +96,14 @@ def test_what_the_simulator_is_given(tmp_path):
         assert (folder / name).read_text() == "{{ x }}"
 
 
-@posix_only
 def test_the_program_may_be_a_template(tmp_path):
-    study = simulated(tmp_path, "", 'templates = ["go.sh"]\nworkers = 4', budget=12)
-    study.edit('"{{ python }}", "-S", "sim.py"', '"./go.sh"')
-    (tmp_path / "go.sh").write_text("#!/bin/sh\necho y = {{ x }}\n")
-    assert 'interpreter first, as in ["bash", "./go.sh"]' in study.refused("run")
-    (tmp_path / "go.sh").chmod(0o555)
+    name, first_line = ("go.bat", "@echo off") if WINDOWS else ("go.sh", "#!/bin/sh")
+    study = simulated(tmp_path, "", f'templates = ["{name}"]\nworkers = 4', budget=12)
+    study.edit('"{{ python }}", "-S", "sim.py"', '"./go"' if WINDOWS else '"./go.sh"')
+    (tmp_path / name).write_text(first_line + "\necho y = {{ x }}\n")
+    if not WINDOWS:
+        assert 'interpreter first, as in ["bash", "./go.sh"]' in study.refused("run")
+    (tmp_path / name).chmod(0o555)
     study.ok("run")
     assert [r["value"] - r["parameters"]["x"] for r in study.results()] == [0] * 12
 
@@ -129,17 +138,18 @@ def test_a_retry_starts_in_a_clean_folder(tmp_path):
     assert len(study.kept()) == 2
 
 
-@posix_only
 def test_a_timeout_ends_the_whole_process_tree(tmp_path):
     script = f"""
-        if os.fork() == 0:
-            if os.fork(): os._exit(0)  # leaves an orphan
-        elif os.fork() == 0:
-            os.setsid()
+        import subprocess
+        hang = [sys.executable, "-S", "-c", f"import os, time; home = {{home!r}}; " + {ANNOUNCE_AND_HANG!r}]
+        leave_an_orphan = f"import subprocess; subprocess.Popen({{hang!r}})"
+        subprocess.run([sys.executable, "-S", "-c", leave_an_orphan])
+        subprocess.Popen(hang, start_new_session=True)
         print("y = 1", flush=True); {ANNOUNCE_AND_HANG}
-    """
-    study = simulated(tmp_path, script, "timeout = 3", budget=1)
-    assert "timed out after 3 s" in study.refused("run")
+    """  # noqa: E501
+    seconds = 12 if WINDOWS else 4
+    study = simulated(tmp_path, script, f"timeout = {seconds}", budget=1)
+    assert f"timed out after {seconds} s" in study.refused("run")
     assert len(pids_in(tmp_path)) == 3
     eventually(lambda: all(map(is_gone, pids_in(tmp_path))))
 
@@ -220,24 +230,23 @@ def test_a_terminal_gets_a_live_display(tmp_path):
     assert "2/2 evaluations, best 1, 1 failed" in shown
 
 
-@posix_only
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+@pytest.mark.parametrize("name", signals("SIGINT", "SIGTERM", "SIGKILL"))
 def test_the_same_command_resumes(tmp_path, name):
     script = f"""
         if id >= 3 and not os.path.exists(home + "/resumed"):
             print("y = -1", flush=True); {ANNOUNCE_AND_HANG}
         open(f"{{home}}/{{id}}.paid", "x"); print("y =", id)
     """
-    study, number = simulated(tmp_path, script, "workers = 2", budget=7), getattr(signal, name)
+    study = simulated(tmp_path, script, "workers = 2", budget=7)
     with python_process("-m", "asktell", "run", "study.toml", cwd=tmp_path) as process:
         eventually(lambda: len(pids_in(tmp_path)) == 2)
         if name == "SIGTERM":  # as from a batch system, which may reach the simulator first
-            os.kill(pids_in(tmp_path)[0], number)
-        os.killpg(process.pid, number)
+            os.kill(pids_in(tmp_path)[0], signal.SIGTERM)
+        send(process, name)
         _, said = process.communicate(timeout=120)
     eventually(lambda: all(map(is_gone, pids_in(tmp_path))))
     if name != "SIGKILL":
-        assert (process.returncode, study.status()["pending"]) == (128 + number, 0)
+        assert (process.returncode, study.status()["pending"]) == (128 + getattr(signal, name), 0)
         assert said.endswith("Run the same command to resume.\n")
     (tmp_path / "resumed").touch()
     study.ok("run")

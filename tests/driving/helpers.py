@@ -1,4 +1,5 @@
 import contextlib
+import os
 import signal
 import subprocess
 import sys
@@ -7,7 +8,20 @@ import time
 import psutil
 import pytest
 
-posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+WINDOWS = sys.platform == "win32"
+posix_only = pytest.mark.skipif(WINDOWS, reason="needs a POSIX shell or symbolic links")
+
+
+def signals(*names):
+    """One process can only kill another on Windows."""
+    return ["SIGKILL"] if WINDOWS else names
+
+
+def send(process, name):
+    if WINDOWS:
+        process.kill()
+    else:
+        os.killpg(process.pid, getattr(signal, name))
 
 
 def eventually(condition, seconds=120):
@@ -40,7 +54,7 @@ def python_process(*arguments, cwd):
         stderr=subprocess.PIPE,
         text=True,
         start_new_session=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=None if WINDOWS else lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         try:
             yield process

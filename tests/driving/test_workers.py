@@ -1,7 +1,6 @@
 """`minimize` with worker processes."""
 
 import os
-import signal
 import subprocess
 import sys
 import threading
@@ -11,7 +10,16 @@ import numpy as np
 import pytest
 
 import asktell
-from driving.helpers import errors_of, eventually, is_gone, pids_in, posix_only, python_process
+from driving.helpers import (
+    WINDOWS,
+    errors_of,
+    eventually,
+    is_gone,
+    pids_in,
+    python_process,
+    send,
+    signals,
+)
 
 # Workers cannot import this module, so the functions they get are local ones that use none of it.
 HANGS_AFTER_FIVE = """
@@ -35,7 +43,6 @@ def cases(*names):
     return {"case": asktell.Choice(list(names))}
 
 
-@posix_only
 def test_a_crash_costs_only_its_own_candidate():
     def simulate(x):
         class Awkward(Exception):
@@ -46,7 +53,7 @@ def test_a_crash_costs_only_its_own_candidate():
         if x["case"] == "exit":
             os._exit(7)
         if x["case"] == "killed":
-            os.kill(os.getpid(), signal.SIGKILL)
+            os.kill(os.getpid(), 9)
         if x["case"] == "raise":
             raise Awkward(3, "no pickle holds me")
         time.sleep(0.05)
@@ -59,9 +66,10 @@ def test_a_crash_costs_only_its_own_candidate():
         for x, i in zip(result.history.x, result.history.info, strict=True)
     }
     assert reasons.pop("raise").endswith("Awkward: 3 no pickle holds me")
+    killed = "ended with exit status 9" if WINDOWS else "was killed by SIGKILL"
     assert reasons == dict.fromkeys([1, 2, 3, 4]) | {
         "exit": "the worker process crashed: it ended with exit status 7",
-        "killed": "the worker process crashed: it was killed by SIGKILL",
+        "killed": f"the worker process crashed: it {killed}",
     }
     workers = [int(pid) for pid in result.history.values[result.history.feasible]]
     assert os.getpid() not in workers
@@ -128,13 +136,12 @@ def test_a_function_that_cannot_be_sent_or_loaded_costs_no_budget():
         assert caught.value.result.evaluations == 0
 
 
-@posix_only
-@pytest.mark.parametrize("number", ["SIGINT", "SIGKILL"])
+@pytest.mark.parametrize("number", signals("SIGINT", "SIGKILL"))
 def test_workers_never_outlive_the_run(tmp_path, number):
     """The script has no file and no `__main__` guard, like a notebook."""
     with python_process("-c", HANGS_AFTER_FIVE, cwd=tmp_path) as process:
         eventually(lambda: len(pids_in(tmp_path)) == 2)
-        os.killpg(process.pid, getattr(signal, number))
+        send(process, number)
         out, err = process.communicate(timeout=120)
     eventually(lambda: all(map(is_gone, pids_in(tmp_path))))
     paid_for = len(list(tmp_path.glob("*.done")))

@@ -5,7 +5,8 @@ import pytest
 
 import asktell
 from asktell import AskTellWarning, Choice, Float, InputError, Int, Optimizer
-from asktell.loop.optimizer import optimizer_for, settings_of
+from asktell.loop.optimizer import optimizer_for
+from asktell.loop.view import settings_of
 from asktell.study.request import Request
 from stored.helpers import BOX, MIXED, Walker, finish, record, small, step
 

@@ -19,7 +19,8 @@ import attrs
 
 from asktell.errors import InputError, warn
 from asktell.loop.batch import Batch
-from asktell.loop.optimizer import Optimizer, reading, writing
+from asktell.loop.optimizer import Optimizer, writing
+from asktell.loop.view import reading
 from asktell.parallel.evaluation import Evaluation, failure
 from asktell.parallel.evaluators import Evaluator
 from asktell.parallel.interrupts import Interrupts
