@@ -12,6 +12,8 @@ from asktell_models.arrays import Floats, Mask
 from asktell_models.gaussian_process import GaussianProcess
 from asktell_models.warping import Warp
 
+MARGIN = 1.0
+"""Standard deviations of the noise by which a gain must exceed the best. Set by benchmark."""
 DIRECTIONS = 48
 _NODES = 8
 """Draws of the objectives for each candidate."""
@@ -34,6 +36,12 @@ class Goal(Protocol):
 
 @attrs.define(eq=False)
 class Improvement:
+    """The augmented expected improvement of Huang, Allen, Notz and Zeng (2006), with a margin.
+
+    The plain one spends its runs beside the best point, on gains that the noise would hide. The
+    noise is the model's own, so it includes roughness that the model cannot follow.
+    """
+
     process: GaussianProcess
     best: float | None
     """The warped value to improve on. None while nothing is feasible, when any value will do."""
@@ -41,12 +49,15 @@ class Improvement:
     def log_gains(self, z: Floats) -> Floats:
         if self.best is None:
             return np.zeros(len(z))
-        mean, deviation = self.process.predict(z)
-        return log_expected_improvement(mean[0], deviation[0], self.best)
+        (mean,), (deviation,), noise = *self.process.predict(z), self._noise
+        novelty = np.log(1 - noise / np.hypot(deviation, noise) + 1e-300)
+        gains: Floats = log_expected_improvement(mean, deviation, self.best - MARGIN * noise)
+        return np.asarray(gains + novelty)
 
     def sampled_gains(self, z: Floats, rng: np.random.Generator, count: int) -> Floats:
         draws = self.process.sample(z, rng, count)[0]
-        gains: Floats = ((draws.max() if self.best is None else self.best) - draws).clip(0)
+        target = draws.max() if self.best is None else self.best - MARGIN * self._noise
+        gains: Floats = (target - draws).clip(0)
         return gains
 
     def believe(self, z: Floats, feasible: Mask) -> None:
@@ -57,6 +68,10 @@ class Improvement:
     def linearise(self, z: Floats, optimism: float) -> tuple[float, Floats]:
         mean, slope, deviation, rise = self.process.linearise(z)
         return mean.item() - optimism * deviation.item(), slope[0, 0] - optimism * rise[0]
+
+    @property
+    def _noise(self) -> float:
+        return float((self.process.amplitude * np.sqrt(self.process.noise_variance)).item())
 
 
 @attrs.define(eq=False)

@@ -1,7 +1,7 @@
 """Bayesian optimization of one objective in a trust region, with restarts.
 
 The region follows TuRBO (Eriksson and others, arXiv:1910.01739): a box around the incumbent,
-stretched by the model's lengths, that grows on success and halves after a run of misses.
+stretched by the model's lengths, that follows successful steps and halves after a run of misses.
 """
 
 from __future__ import annotations
@@ -29,7 +29,11 @@ from asktell_models.threads import single_threaded
 FIRST_RADIUS, LARGEST_RADIUS = 0.7, 0.8
 NOISY_RADIUS = 0.5
 """The smallest under noise, where a miss says little."""
-GROWTH = 1.5
+GROWTH, SHRINKAGE = 1.5, 0.8
+REACH = 3.0
+"""After a success, the radius goes toward this many times the step, within those two factors."""
+BAD_MISS = 3
+"""A result that is worse than the median counts as this many misses."""
 MOST_STRETCH = 4.0
 STALL = 1e-3
 """A start has converged when its latest results gain less than this share of all it has gained."""
@@ -72,7 +76,11 @@ class ModelSearch:
         if self.centre is not None:
             rows = np.flatnonzero(self.local)
             best = rows[incumbent_of(self.results[rows])]
-            self._resize(now.problem, best >= before, len(new))
+            if best >= before:
+                self._follow_step(now, self.results.x[best] - self.centre)
+            else:
+                is_bad = new.value > np.median(self.results.value[rows])
+                self._count_misses(now.problem, int(np.where(is_bad, BAD_MISS, 1).sum()))
             if best >= before and self.results.key[best] < 0:
                 self._follow_hint(now, self.results.x[best], self.centre)
             if self.results.violation[best] == 0:
@@ -186,10 +194,14 @@ class ModelSearch:
         if distance > MOST_STRETCH * self.radius:
             self.tuning, self.radius, self.progress = Tuning(), min(distance, FIRST_RADIUS) / 2, []
 
-    def _resize(self, problem: asktell.Problem, improved: bool, count: int) -> None:
-        self.misses = 0 if improved else self.misses + count
-        if improved:
-            self.radius = min(self.radius * GROWTH, LARGEST_RADIUS)
-        elif self.misses >= max(3, problem.dimension / 2):
+    def _follow_step(self, now: Context, step: Floats) -> None:
+        assert self.centre is not None
+        length = float(np.abs(step / now.scale_at(self.centre)).max())
+        wanted = np.inf if now.problem.noisy else max(REACH * length, SHRINKAGE * self.radius)
+        self.radius, self.misses = min(wanted, GROWTH * self.radius, LARGEST_RADIUS), 0
+
+    def _count_misses(self, problem: asktell.Problem, count: int) -> None:
+        self.misses += count
+        if self.misses >= max(3, problem.dimension / 2):
             self.radius = max(self.radius / 2, NOISY_RADIUS if problem.noisy else 1e-12)
             self.misses = 0
