@@ -90,8 +90,9 @@ class Knowledge:
     ) -> None:
         if problem.x0 is not None and not len(self.seen) and results.key[0] == 0:
             self.origin = results[0] if results.succeeded[0] else None
-        if rank_of(results) < self.rank:
-            self.best = results[np.array([results.best_row()])]
+        if rank_of(results) < self.rank or self.rank == NOTHING:
+            best = results[np.array([results.best_row()])]
+            self.best = best if best.better_than(self.best).item() else self.best
         if self.digits < _FULL_DIGITS or self.single:
             for value in results.value[results.succeeded][:50].tolist():
                 mantissa = f"{abs(value):.14e}".partition("e")[0]

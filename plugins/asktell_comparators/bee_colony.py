@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 import asktell
 from asktell import option
 from asktell_models.arrays import Floats, Ints
-from asktell_swarm.operators import clip, improve, others
+from asktell_swarm.operators import can_be_ranked, clip, improve, others
 from asktell_swarm.population import Population
 
 
@@ -55,7 +55,7 @@ class Abc(Population):
             sources[onlookers] = self._onlookers()[rows[onlookers]]
         self.visited[rows], self.onlooker_next[rows] = sources, ~onlookers
         # An employed bee whose source has failed, or is the most exhausted, goes as a scout.
-        spent = ~self.bests.succeeded
+        spent = ~can_be_ranked(self.bests)
         spent[self.trials.argmax()] |= self.trials.max() >= self.options.limit
         scouts = spent[rows] & ~onlookers
         points = self._forage(sources)

@@ -131,10 +131,12 @@ class Fidepso(Swarm):
         if o.exchange == "each":
             return list(informed[neighbours.T])
         # A particle that has only failed scores as the worst that has not.
-        known = self.bests.succeeded
+        known, columns = self.bests.succeeded, [self.bests.value, self.bests.violation]
+        if not known.any():
+            known, columns = ~known, [ranks(self.bests).astype(float)]
         scores = [
             (np.minimum(column, column[known].max())[members] @ (weights / 2))[neighbours]
-            for column in (self.bests.value, self.bests.violation)
+            for column in columns
         ]
         best_first = neighbours[np.arange(m)[:, None], np.lexsort(scores)]
         return [trust(3, o.trust) @ informed[best_first]]

@@ -8,7 +8,7 @@ import numpy as np
 import asktell
 from asktell import option
 from asktell_models.arrays import Floats, Ints
-from asktell_swarm.operators import replace_worst, welcome
+from asktell_swarm.operators import can_be_ranked, replace_worst, welcome
 
 _MOST_NUMBERS = 10_000_000
 
@@ -70,7 +70,7 @@ class LShade(asktell.Strategy):
         self.crossovers = np.full(self.options.memory, 0.5)
 
     def ask(self) -> Floats:
-        known = self.members.succeeded
+        known = can_be_ranked(self.members)
         if not known.any() or (self.trials is None and not known.all() and not self.updates):
             self.trials = None
             return self._scatter(max(4, int(np.count_nonzero(~known))))
@@ -143,7 +143,7 @@ class LShade(asktell.Strategy):
 
     def _select(self, trials: Trials, results: asktell.Results) -> None:
         """Each trial replaces its parent unless it is worse."""
-        results = results[results.order()[: np.count_nonzero(results.succeeded)]]
+        results = results[results.order()[: np.count_nonzero(can_be_ranked(results))]]
         rows, first = np.unique(trials.parent[results.slot], return_index=True)
         children, parents = results[first], self.members[rows]
         won = children.better_than(parents) & parents.succeeded

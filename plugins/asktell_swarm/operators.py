@@ -105,6 +105,10 @@ def welcome(kept: asktell.Results, outside: asktell.Results, *, may_start: bool)
     replace_worst(kept, best if can_start else best[: max(1, size // 2)])
 
 
+def can_be_ranked(results: asktell.Results) -> NDArray[np.bool_]:
+    return results.succeeded | has_constraints(results)
+
+
 def has_constraints(results: asktell.Results) -> NDArray[np.bool_]:
     """Which rows are failures that came with their constraints, and so can be ranked."""
     return np.asarray(np.isfinite(results.failed_constraints).any(axis=1))

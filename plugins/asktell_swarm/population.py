@@ -5,7 +5,7 @@ import numpy as np
 
 import asktell
 from asktell_models.arrays import Floats, Ints
-from asktell_swarm.operators import has_constraints, improve, welcome
+from asktell_swarm.operators import can_be_ranked, improve, welcome
 from asktell_swarm.roster import Roster
 
 
@@ -119,7 +119,7 @@ class Population(asktell.Strategy):
             roster.close(results)
         if self.bests.value[self.bests.value.argmax()] == np.inf:
             # A member that has only failed has nothing of its own to return to.
-            lost = ~(self.bests.succeeded | has_constraints(self.bests))
+            lost = ~can_be_ranked(self.bests)
             self.bests.x[lost] = self.x[lost]
             if lost.all():
                 return
@@ -149,7 +149,7 @@ class Population(asktell.Strategy):
         self.x[given] += shares * (self.bests.x[given] - self.x[given])
 
     def _advance(self, members: Ints) -> Floats:
-        if self.bests.succeeded.any():
+        if self.bests.succeeded.any() or can_be_ranked(self.bests).any():
             self.step(members)
         else:
             self.x[members] = self.scatter(len(members))
