@@ -40,11 +40,19 @@ class Regression:
 
     @classmethod
     def fit(
-        cls, features: Features, x: Floats, y: Floats, *, noisy: bool, limit: bool = False
+        cls,
+        features: Features,
+        x: Floats,
+        y: Floats,
+        *,
+        noisy: bool,
+        limit: bool = False,
+        linear: bool = False,
     ) -> Regression:
         """Of an objective to minimise, or of a `limit` that is met below 0."""
         z, y, groups = features(x), y.clip(-_LARGEST, _LARGEST), features.groups
         warps = warping.constraint_warps(y) if limit else warping.objective_warps(y, noisy)
+        warps = warps[:1] if linear else warps
         with single_threaded(), np.errstate(all="ignore"):
             best = gaussian_process.fit(z, groups, y, warps, noisy=noisy)
             best = gaussian_process.fit(

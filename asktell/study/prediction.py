@@ -19,6 +19,8 @@ from asktell_models.features import Features
 from asktell_models.regression import MOST_POINTS, Regression, representative_rows, spread_out_rows
 
 _TINY_SPREAD = 0.01
+_NEAR = 0.2
+"""The reach of the model round the best result, as a share of the distance to the furthest."""
 _CONFIDENCE = 0.93
 """The probability with which a recommended design should meet all limits."""
 _CAUTION = 0.5
@@ -75,14 +77,25 @@ class Evidence:
         return np.column_stack(means), np.column_stack(deviations)
 
     def _moments_of(self, y: Floats, x: Floats) -> tuple[Floats, Floats]:
-        """The model of the whole passes over clusters. Within one, a model with them is surer."""
+        """The model of the whole passes over clusters. Near the best, a local one is surer."""
         whole = self.model(y)
         mean, deviation = whole.moments(x)
         if self.noisy or len(whole.outputs) == len(y):
             return mean, deviation
-        rows = representative_rows(self.features(self.results.x), self.results.order())
-        near, spread = self.model(y, rows).moments(x)
-        return np.where(spread < deviation, near, mean), np.minimum(spread, deviation)
+        z, order = self.features(self.results.x), self.results.order()
+        distances = np.linalg.norm(z - z[order[0]], axis=1)
+        reach = _NEAR * distances.max()
+        rows = representative_rows(z, order[distances[order] <= reach])
+        inside = np.linalg.norm(self.features(x) - z[order[0]], axis=1) <= distances[rows].max()
+        if len(rows) <= 2 * z.shape[1] or not inside.any():
+            return mean, deviation
+        # A logarithm would fit the cluster's finest detail, and be sure of too little round it.
+        model = Regression.fit(
+            self.features, self.results.x[rows], y[rows], noisy=False, linear=True
+        )
+        near, spread = model.moments(x)
+        inside &= spread < deviation
+        return np.where(inside, near, mean), np.where(inside, spread, deviation)
 
     def model(self, y: Floats, rows: Ints | None = None, *, limit: bool = False) -> Regression:
         if rows is None:

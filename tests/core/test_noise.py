@@ -66,8 +66,9 @@ def test_predictions_are_in_the_users_units_and_change_nothing():
         Optimizer(BOX).predict([[0, 0, 0]])
 
 
-def test_predictions_hold_near_the_optimum_and_far_from_it_after_a_search_has_converged():
-    opt = run(Optimizer(BOX, budget=50, seed=1))
+@pytest.mark.parametrize("seed", [1, 3, 6])
+def test_predictions_hold_near_the_optimum_and_far_from_it_after_a_search_has_converged(seed):
+    opt = run(Optimizer(BOX, budget=50, seed=seed))
     for points, tolerance in [(np.full((1, 3), 1.35), 0.005), (np.full((1, 3), -1.0), 3)]:
         guess = opt.predict(points)
         assert abs(guess.mean - bowl(points)) < min(tolerance, 4 * guess.std + 1e-3)

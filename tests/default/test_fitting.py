@@ -32,15 +32,20 @@ def fit(residuals, space=BOX, budget=30, **arguments):
 
 @pytest.mark.parametrize(
     "residuals",
-    [
-        decay,
-        lambda x: printed(decay(printed(x)) + MEASURED) - MEASURED,
-        lambda x: None if x[1] > 2 else decay(x),
-    ],
-    ids=["exact", "printed", "failing"],
+    [decay, lambda x: printed(decay(printed(x)) + MEASURED) - MEASURED],
+    ids=["exact", "printed"],
 )
 def test_a_fit_takes_a_few_dozen_runs_with_no_start(residuals):
     assert fit(residuals).value == pytest.approx(LEAST, rel=2e-3)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_fit_slides_along_the_edge_of_a_region_where_runs_fail(seed):
+    def walled(x):
+        return None if x[1] > 2 else decay(x)
+
+    best = asktell.minimize(walled, BOX, budget=30, seed=seed, least_squares=True)
+    assert best.value == pytest.approx(LEAST, rel=2e-3)
 
 
 def test_late_results_of_several_workers():

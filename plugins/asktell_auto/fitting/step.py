@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 import asktell
+from asktell_auto.fitting.boundary import Boundary
 from asktell_models.arrays import Floats, Ints, Mask
 from asktell_models.quadratic_program import best_step
 from asktell_models.taylor import Smoothness, Taylor, compressed
@@ -30,6 +31,7 @@ class ResidualModel:
     """At the centre: the residuals in a basis of their own, then the constraints."""
     counted: int
     series: Taylor
+    boundary: Boundary | None = None
 
     @classmethod
     def fit(
@@ -130,6 +132,9 @@ class ResidualModel:
         )
         residuals = np.concatenate([outputs[:counted], step @ doubt])
         limits, normals = outputs[counted:], slopes[free, counted:].T
+        if boundary := self.boundary:
+            limits = np.append(limits, boundary.normal @ step - boundary.offset)
+            normals = np.vstack([normals, boundary.normal[free]])
         if rules := self.problem.rules:
             margins, rises = rules.linearise(self.point(step), self.axes[free])
             rises, equal = rises * self.scale[free], rules.equalities

@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 import asktell
+from asktell_auto.fitting.boundary import Boundary
 from asktell_auto.fitting.step import ResidualModel
 from asktell_bayes.context import Context
 from asktell_bayes.design import initial_design
@@ -29,9 +30,14 @@ BEHIND = 0.02
 NEAR = 3
 """Results that the model keeps for each parameter, beyond those that determine it."""
 MISS_SHRINK = 0.8
+FAILURE_SHRINK = 0.7
+WARY_STEPS = 2
+"""After a failed step. The next may cross the boundary again, in case the failures were stray."""
 BATCH_SPACING = 0.5
 """Of a step's length: how far the rest of a batch lies from its end."""
 _BATCH_RADII = (1.0, 0.3, 3.0, 0.08)
+_BLOCKED = 1e-4
+"""With less to gain within the boundary, as a share of the value, the boundary is tested."""
 _SMALLEST_RADIUS = 1e-13
 _MOST_PROGRESS = 2000
 
@@ -59,6 +65,8 @@ class TrustRegion:
     """The last step gained far less than was promised."""
     progress: list[float] = attrs.Factory(list)
     """The incumbent's violation, or else its value, after each of the latest results."""
+    wary_steps: int = 0
+    """How many more steps keep clear of where evaluations have failed."""
     has_stepped: bool = False
     is_finished: bool = False
 
@@ -129,6 +137,10 @@ class TrustRegion:
         scale = now.scale_at(centre.x[0])[axes]
         model = ResidualModel.fit(problem, centre, others, axes, scale, self.smoothness)
         self.smoothness = model.series.smoothness
+        if self.wary_steps:
+            failed = model.step_to(self.results.x[self.results.failed])
+            boundary = Boundary.between(model.step_to(results.x), failed)
+            model = attrs.evolve(model, boundary=boundary)
         return model if np.isfinite(model.series.slopes).all() else None
 
     def _choose(
@@ -148,6 +160,9 @@ class TrustRegion:
             np.abs(model.step_to(best)).max(),
         )
         lag = max(0.0, value - record)
+        if model.boundary and promised <= _BLOCKED * value:
+            model = attrs.evolve(model, boundary=None)
+            return self._choose(now, model, count, out, key, record)
         is_small = is_feasible and promised <= max(
             TOLERANCE * value, BEHIND * lag * (length < self.radius / 2)
         )
@@ -236,15 +251,17 @@ class TrustRegion:
         ]
         if not taken:
             if new.failed.all() and self.has_stepped:
-                self.radius *= 0.7
+                self.radius *= FAILURE_SHRINK
             return
         step, row = min(taken, key=lambda each: (new.violation[each[1]], new.value[each[1]]))
         ratio = (step.before - new.value[row]) / step.promised if step.promised > 0 else 0.5
         self.missed = not (
             ratio >= POOR_RATIO and new.violation[row] <= self.results.violation.min()
         )
+        any_failed = any(new.failed[each] for _, each in taken)
+        self.wary_steps = WARY_STEPS if any_failed else max(0, self.wary_steps - 1)
         if new.failed[row]:
-            self.radius, self.missed = step.length / 2, False
+            self.radius, self.missed = FAILURE_SHRINK * step.length, False
         elif self.missed:
             self.radius = min(self.radius, max(step.length, self.radius / 4)) * MISS_SHRINK
         elif ratio >= GOOD_RATIO:

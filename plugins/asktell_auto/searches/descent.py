@@ -117,6 +117,8 @@ class Descent(Stepwise):
                 self.request(self._probes(now))
         except np.linalg.LinAlgError:
             self.ending = Ending.STUCK
+        if not np.isfinite(self.batch.x).all():  # wild values can overflow a line search
+            self.ending = Ending.STUCK
 
     def _try_least_move(self, index: int) -> None:
         x, self.moves_tried = self.here.x[0, self.free], index + 1
