@@ -14,7 +14,7 @@ import numpy as np
 
 from asktell.analysis.run import Run
 from asktell.analysis.text import shown
-from asktell.arrays import Floats
+from asktell.arrays import Floats, Mask
 from asktell.errors import listed
 from asktell.study.prediction import Evidence
 from asktell_models.design import latin_hypercube
@@ -26,10 +26,12 @@ _LEAST_SKILL = 0.5
 _PREDICTIONS, _DRAWN_POINTS, _DRAWS = 24_000, 1500, 16
 _MOST_DOUBT = 0.5
 """The part of the effects that the model cannot pin down, over the part that it can."""
-_TOGETHER, _APART = 0.9, 0.1
+_TOGETHER, _APART = 0.9, 0.3
 """Two parameters moved together if they correlate more than the first, and the squares of their
 departures from that line sum to less than the second, as shares of the range."""
 _NEGLIGIBLE = 0.03
+_CORRELATED, _SMALL = 0.6, 0.05
+"""A share below the second is withheld if the rank correlation with the value exceeds the first."""
 
 
 @attrs.frozen(eq=False)
@@ -97,12 +99,24 @@ class Response:
                     f"Jointly they have about {joint:.0%}."
                 )
                 known = {c: share for c, share in known.items() if c not in columns[group]}
+        suspects = columns[_correlated(model) & (shares < _SMALL)]
+        if withheld := [column for column in suspects.tolist() if known.pop(column, -1) >= 0]:
+            names = listed([shown(self.run.names[column], 40) for column in withheld])
+            notes.append(
+                f"The objective moved with {names}, but the model credits other parameters that "
+                "moved at the same time. The results cannot rule out an effect."
+            )
         return Influence(known, notes)
 
     def ranked(self) -> list[int]:
         """The free columns, the most influential first."""
         shares = self.influence.shares
         return sorted(self.run.free, key=lambda column: -shares.get(column, bool(shares)))
+
+
+def ceiling_of(y: Floats) -> float:
+    """Above this, a prediction is too far from every result to be believed."""
+    return float(y.max() + np.ptp(y))
 
 
 def _effects(
@@ -121,12 +135,25 @@ def _effects(
     sets = np.where(np.eye(n + 1, n, -1, bool), points[count:, None], points[:count, None])
 
     def changes(warped: Floats) -> Floats:
-        values = warped if is_warped else model.warp.inverse(warped).clip(None, y.max() + np.ptp(y))
+        values = warped if is_warped else model.warp.inverse(warped).clip(None, ceiling_of(y))
         return (values[:, 1:] - values[:, :1]) / (1 if is_warped else np.ptp(y))
 
     effects = np.square(changes(model.means(sets.reshape(-1, n)).reshape(count, -1))).mean(axis=0)
     draws = [model.draws(each, rng, _DRAWS) for each in sets[: _DRAWN_POINTS // (n + 1)][:100]]
     return effects, changes(np.array(draws)).var(axis=2).mean(axis=0)
+
+
+def _correlated(model: Regression) -> Mask:
+    """Which coordinates rise or fall with the objective, over the results that the model has."""
+    from scipy.stats import rankdata
+
+    numeric = model.features.numeric
+    table = np.column_stack([model.outputs, model.points[:, : len(numeric)]])
+    with np.errstate(invalid="ignore"):
+        correlations = np.atleast_2d(np.corrcoef(rankdata(table, axis=0).T))[0, 1:]
+    found = np.zeros(len(model.features.categories), bool)
+    found[numeric] = np.abs(correlations) > _CORRELATED
+    return found
 
 
 def _moved_together(evidence: Evidence) -> list[list[int]]:

@@ -11,6 +11,7 @@ import numpy as np
 from asktell.analysis.run import Run, shares_of
 from asktell.analysis.text import number, shown
 from asktell.arrays import Floats
+from asktell.errors import listed
 from asktell.space.parameters import Choice
 from asktell_models.taylor import Smoothness, Taylor, spread_over_distances
 from asktell_models.threads import single_threaded
@@ -118,9 +119,13 @@ def bound_reached(run: Run, column: int) -> str | None:
 
 def advice_on_bounds(run: Run) -> list[str]:
     reached = [(c, side) for c in run.free if (side := bound_reached(run, c))]
-    sentences = [f"{shown(run.names[c], 60)} sits on its {side} bound." for c, side in reached[:10]]
+    sentences = []
+    for side in ("lower", "upper"):
+        if names := [shown(run.names[c], 60) for c, each in reached if each == side]:
+            words = "sits on its {} bound" if len(names) == 1 else "sit on their {} bounds"
+            sentences.append(f"{listed(names)} {words.format(side)}.")
     advice = (
         "A better design may lie beyond. If the bound is not a real limit, widen it and go on, "
-        "with `asktell update` or `change_space`."
+        'with "asktell update" or change_space().'
     )
     return [*sentences, advice] if reached else []

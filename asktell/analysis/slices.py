@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asktell.analysis.influence import Response
+from asktell.analysis.influence import Response, ceiling_of
 from asktell.analysis.sampling import evenly
 from asktell.arrays import Floats
 from asktell.space.parameters import Choice, Int, Parameter
@@ -17,6 +17,7 @@ _SLICE_POINTS, _CONTOUR_POINTS = 41, 21
 class Slice(NamedTuple):
     codes: Floats
     median: Floats
+    """NaN where it is far worse than any result."""
     low: Floats
     high: Floats
     """With `low`, a 95% interval of the true value."""
@@ -48,7 +49,12 @@ def _quantile(response: Response, changes: dict[int, Floats], probability: float
     codes = np.repeat(run.chosen_codes, len(next(iter(changes.values()))), axis=0)
     codes[:, list(changes)] = np.column_stack(list(changes.values()))
     points = run.evidence.cube.encode(run.settings.space.without_absent(codes))
-    return run.settings.signs.item(response.index) * model.quantile(points, probability)
+    values = model.quantile(points, probability)
+    values = np.maximum(values, 0) if run.settings.least_squares else values
+    # Far from the results, the model can climb so high that nothing else would show.
+    ceiling = ceiling_of(model.outputs)
+    values = np.where(values > ceiling, np.nan if probability == 0.5 else ceiling, values)
+    return run.settings.signs.item(response.index) * values
 
 
 def _grid(parameter: Parameter, count: int) -> Floats:

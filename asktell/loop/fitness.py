@@ -83,12 +83,18 @@ def _results_in(fitness: Any, count: int, per: str) -> list[Any]:
         items = [fitness]
     elif isinstance(fitness, str | bytes | set):
         raise InputTypeError(f"fitness must be rows of numbers, got {brief(fitness)}.")
-    elif count == 1 and len(fitness) > 1 and not any(isinstance(i, Sized) for i in fitness):
+    elif count == 1 and len(fitness) > 1 and _is_flat(fitness):
         items = [fitness]
     else:
         items = list(fitness)
     _check_count(len(items), count, per)
     return items
+
+
+def _is_flat(items: Any) -> bool:
+    if isinstance(items, np.ndarray) and items.dtype != object:
+        return items.ndim == 1
+    return not any(issubclass(kind, Sized) for kind in set(map(type, items)))
 
 
 def _as_table(

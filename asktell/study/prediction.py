@@ -17,10 +17,14 @@ from asktell.study.study import Study
 from asktell_models.acquisition import log_probability_below_zero
 from asktell_models.features import Features
 from asktell_models.regression import MOST_POINTS, Regression, representative_rows, spread_out_rows
+from asktell_models.warping import Shape
 
 _TINY_SPREAD = 0.01
 _NEAR = 0.2
 """The reach of the model round the best result, as a share of the distance to the furthest."""
+_QUANTILES = (0.5, 0.025, 0.975)
+_MOST_WIDER = 3.0
+"""A model with no warp and an interval this many times wider is thrown by a few huge values."""
 _CONFIDENCE = 0.93
 """The probability with which a recommended design should meet all limits."""
 _CAUTION = 0.5
@@ -132,8 +136,20 @@ class Evidence:
         # Of a design's replicates, the first stands for them all.
         same = np.flatnonzero((x == x[scores.argmin()]).all(axis=1))
         best = same[rows[same].argmin()]
-        median, low, high = (objective.quantile(x[[best]], p).item() for p in (0.5, 0.025, 0.975))
+        median, low, high = self._interval(objective, rows, x[[best]])
         return Estimate(self.rows.item(rows[best]), median, low, high, bool(chance[best] > 0.5))
+
+    def _interval(self, model: Regression, rows: Ints, x: Floats) -> tuple[float, float, float]:
+        """A warp's shape is uncertain too, so the interval also spans that of a model with none."""
+        median, low, high = (model.quantile(x, p).item() for p in _QUANTILES)
+        if model.warp.shape is Shape.LINEAR:
+            return median, low, high
+        known, y = self.results.x[rows], self.results.value[rows]
+        plain = Regression.fit(self.features, known, y, noisy=True, linear=True)
+        middle, bottom, top = (plain.quantile(x, p).item() for p in _QUANTILES)
+        if not top - bottom <= _MOST_WIDER * (high - low):
+            return median, low, high
+        return (median + middle) / 2, min(low, bottom), max(high, top)
 
 
 def _hull(space: Space, codes: Floats) -> Space:
