@@ -26,10 +26,9 @@ _LEAST_SKILL = 0.5
 _PREDICTIONS, _DRAWN_POINTS, _DRAWS = 24_000, 1500, 16
 _MOST_DOUBT = 0.5
 """The part of the effects that the model cannot pin down, over the part that it can."""
-_TOGETHER, _APART = 0.9, 0.3
+_TOGETHER, _APART = 0.9, 0.5
 """Two parameters moved together if they correlate more than the first, and the squares of their
 departures from that line sum to less than the second, as shares of the range."""
-_NEGLIGIBLE = 0.03
 _CORRELATED, _SMALL = 0.6, 0.05
 """A share below the second is withheld if the rank correlation with the value exceeds the first."""
 
@@ -91,16 +90,17 @@ class Response:
             f"{min(skill, 0.99):.0%} of the variation of results that it has not seen."
         ]
         known = dict(zip(columns.tolist(), shares.tolist(), strict=True))
+        suspects = _correlated(model) & (shares < _SMALL)
         for group in _moved_together(evidence):
-            if (joint := shares[group].sum()) > _NEGLIGIBLE:
+            suspects[group] = suspects[group].any()
+            if (joint := shares[group].sum()) > _SMALL:
                 names = listed([shown(self.run.names[column], 40) for column in columns[group]])
                 notes.append(
                     f"The search moved {names} together, so the results cannot separate them. "
                     f"Jointly they have about {joint:.0%}."
                 )
                 known = {c: share for c, share in known.items() if c not in columns[group]}
-        suspects = columns[_correlated(model) & (shares < _SMALL)]
-        if withheld := [column for column in suspects.tolist() if known.pop(column, -1) >= 0]:
+        if withheld := [c for c in columns[suspects].tolist() if known.pop(c, None) is not None]:
             names = listed([shown(self.run.names[column], 40) for column in withheld])
             notes.append(
                 f"The objective moved with {names}, but the model credits other parameters that "

@@ -25,6 +25,7 @@ _NEAR = 0.2
 _QUANTILES = (0.5, 0.025, 0.975)
 _MOST_WIDER = 3.0
 """A model with no warp and an interval this many times wider is thrown by a few huge values."""
+_CLEARLY_LESS = 0.5
 _CONFIDENCE = 0.93
 """The probability with which a recommended design should meet all limits."""
 _CAUTION = 0.5
@@ -106,7 +107,13 @@ class Evidence:
             choose = representative_rows if self.noisy else spread_out_rows
             rows = choose(self.features(self.results.x), self.results.order())
         x = self.results.x[rows]
-        return Regression.fit(self.features, x, y[rows], noisy=self.noisy, limit=limit)
+        model = Regression.fit(self.features, x, y[rows], noisy=self.noisy, limit=limit)
+        if self.noisy or limit or model.warp.shape is Shape.LINEAR or len(rows) < 3:
+            return model
+        # A search crowds its results round the best, which makes a logarithm look too likely.
+        plain = Regression.fit(self.features, x, y[rows], noisy=False, linear=True)
+        plain_error, error = (1 - each.left_out_skill(warped=True) for each in (plain, model))
+        return plain if plain_error < _CLEARLY_LESS * error else model
 
     def likeliest_best(self) -> Estimate:
         """Under noise: the design with the best model value among those likely to be feasible."""

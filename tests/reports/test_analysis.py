@@ -50,6 +50,23 @@ def test_parameters_that_moved_together_get_no_figure():
     )
 
 
+def test_a_parameter_that_goes_with_the_objective_is_not_called_idle():
+    x = np.random.default_rng(0).random((60, 3))
+    x[:, 1] = 0.6 * x[:, 0] + 0.4 * x[:, 1]
+    study = asktell.Optimizer([(0, 1)] * 3)
+    study.add(x, 2 * x[:, 0] + x[:, 2] / 2)
+    influence = influence_of(study)
+    assert sorted(influence.shares) == [0, 2] and "moved with x1" in influence.notes[-1]
+
+
+def test_slices_stay_within_sight_of_the_results():
+    x = np.random.default_rng(0).random((30, 2)) * [0.3, 1]
+    study = asktell.Optimizer([(0, 1)] * 2)
+    study.add(x, np.exp(30 * x[:, 0]) + x[:, 1])
+    line = slices.slice_along(Response(read_run(study)), 0)
+    assert np.isnan(line.median[-1]) and line.high.max() < 2 * np.exp(9) + 2
+
+
 def test_a_model_that_predicts_badly_shows_nothing():
     response = Response(read_run(told(np.random.default_rng(0).random(80), space=[(0, 1)] * 2)))
     assert "predicts left-out results badly" in response.influence.notes[0]
