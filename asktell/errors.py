@@ -55,7 +55,7 @@ def warn(message: str) -> None:
 def missing_extra(extra: str, needed_for: str) -> MissingExtraError:
     return MissingExtraError(
         f"{needed_for} needs the optional dependencies '{extra}'. "
-        f'In a clone of asktell, run: pip install ".[{extra}]"'
+        f'Install asktell again with them. In a clone, that is: pip install ".[{extra}]"'
     )
 
 

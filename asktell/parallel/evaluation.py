@@ -79,6 +79,7 @@ def call(function: Callable[[Any], Any], x: Any) -> Evaluation:
     except (AskTellError, ValueError):
         return failure(
             f"the function must return a number or (value, constraints), got {brief(returned)}. "
+            "The constraints are a list of numbers, each met when it is 0 or less. "
             "For several objectives or for residuals, pass objectives= or least_squares=True"
         )
     is_bare = constraints is not None and np.isscalar(constraints)

@@ -94,7 +94,7 @@ class OnExecutor(Evaluator):
         alone = len(self._jobs) == 1
         for future in [future for future in self._jobs if future.done()]:
             job = self._jobs.pop(future)
-            is_cancelled = hasattr(future, "cancelled") and future.cancelled()
+            is_cancelled = callable(getattr(future, "cancelled", None)) and future.cancelled()
             error = futures.CancelledError() if is_cancelled else future.exception()
             if job.overdue:
                 self.size += 1

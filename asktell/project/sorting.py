@@ -59,7 +59,10 @@ class Sorter:
             )
         is_old = any(each.id == id_ and self._is_same(entry, each) for each in self._revisions)
         if is_old and not (result and (self._mode.correct or self._is_same(entry, result))):
-            self._note(entry, f"id {id_} is skipped, since that result was corrected or withdrawn.")
+            remedy = "" if result else " To restore it, tell it with --correct and without its id."
+            self._note(
+                entry, f"id {id_} is skipped, since that result was corrected or withdrawn.{remedy}"
+            )
             return
         entry = self._with_design(entry, asked)
         if result and self._mode.correct:

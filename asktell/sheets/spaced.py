@@ -39,13 +39,15 @@ def rows_below(
     for number, line in enumerate(lines, above + 1):
         if _RULE.fullmatch(line):
             continue
-        if not is_data(line):
+        cells = line.split()
+        is_remark = len(cells) != len(header) and not any(map(_NUMBER.match, cells[:2]))
+        if not is_data(line) or (has_data and is_remark):
             if headings(line) == header:
                 is_open, has_data = True, False
             elif has_data and not line.lstrip().startswith("#"):
                 is_open = False
         elif is_open:
-            has_data, cells = True, line.split()
+            has_data = True
             if len(cells) != len(header):
                 raise InputError(
                     f"row {number} has {len(cells)} cells and the header has {len(header)}. It may "

@@ -133,7 +133,10 @@ def _column_of_table(path: Path, source: Source) -> float | None:
     except NoHeaderError:
         return None
     except InputError as error:
-        raise InputError(f"cannot be read\nIn the file, {error}") from None
+        cause = str(error).removesuffix(" Rename one.")
+        raise InputError(
+            f"cannot be read\nIn the file, {cause} A pattern can pick the number out instead."
+        ) from None
     return _from_column(sheet, source)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
 import sys
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asktell.errors import InputError, brief
+from asktell.errors import InputError, brief, counted, warn
 from asktell.expressions.values import value_of
 from asktell.parallel.threads import thread_limits
 from asktell.project.parameters_table import Variables
@@ -29,6 +30,7 @@ __all__ = ["Job", "Plan"]
 
 _TEMPLATE_LIMIT = 256 * text.MEGABYTE
 _SCRIPTS = {".py", ".sh", ".bash", ".jl", ".r", ".m", ".pl", ".rb", ".js", ".jar", ".ps1", ".tcl"}
+_SWEEP, _ALL_DIGITS = 60, ">1"
 _TRIAL_DESIGNS = 50
 _ACTS_IN_BATCH_FILES = re.compile(r'[%"&|<>^\r\n]')
 
@@ -72,6 +74,7 @@ class Plan:
         self._check_use()
         self.printed = self._rounders()
         self._check_formulas()
+        self._warn_of_coarse_formulas()
 
     def prepare(self, folder: Path, id_: int, x: Mapping[str, Any], worker: int) -> Job:
         """Fill the folder. A formula that cannot be computed for this design is an `InputError`."""
@@ -175,6 +178,32 @@ class Plan:
                         problem = error
                 else:
                     raise self._table.error(None, f"in {place}, {problem}")
+
+    def _warn_of_coarse_formulas(self) -> None:
+        """A format rounds a formula's value, and its parameters cannot be moved to suit."""
+        project, space = self._project, self._project.request.space
+        placeholders = {p for _, template in self._all_templates() for p in template.placeholders}
+        formulas = [p for p in placeholders if p.source not in project.parameters]
+        if not any(p.format or self._simulator.format for p in formulas):
+            return
+        in_full = [Placeholder(p.source, _ALL_DIGITS) for p in formulas]
+        cube, bare = Cube(space, printed=self.printed), {p.source for p in placeholders}
+        for axis, name in enumerate(space.names[column] for column in cube.free):
+            if name in bare:
+                continue
+            points = np.full((_SWEEP, len(cube.free)), 0.3)
+            points[:, axis] = np.linspace(-1, 1, _SWEEP)
+            writers = [self.writer(0, x, 0) for x in space.present(cube.decode(points))]
+            with contextlib.suppress(InputError):
+                printed, exact = (
+                    {(*map(w, each),) for w in writers} for each in (formulas, in_full)
+                )
+                if 2 * len(printed) < len(exact):
+                    warn(
+                        f"{project.path}: parameters.{name}: across its range, the formulas that "
+                        f"use it print only {counted(len(printed), 'value')}, so different designs "
+                        "reach the simulator as one. Use a format with more digits."
+                    )
 
     def _add_template(self, key: str, name: str) -> Path:
         source = self._files.existing(key, name)

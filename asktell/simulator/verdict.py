@@ -23,13 +23,14 @@ from asktell.project.simulator_table import Simulator
 from asktell.sheets import text
 from asktell.simulator import scanning
 from asktell.simulator.files import STDERR, STDOUT
-from asktell.simulator.outputs import read_outputs, read_residuals
+from asktell.simulator.outputs import file_named, read_outputs, read_residuals
 
 __all__ = ["Judge", "log_of"]
 
 _TAIL_BYTES, _SEARCHED_BYTES = 600, 1 << 16
 _LOG_BYTES, _LOG_LINES = 2000, 20
 _COMPLAINT = re.compile(r"error\b|\bfatal|\bexception\b|\babort|\bfailed\b", re.IGNORECASE)
+_WORDS = re.compile(r"[^\W\d]{2,} +[^\W\d]{2,}")
 _NO_COMPLAINT = re.compile(r"\b(0|no) errors?\b|error\s*[=:]\s*[-+.\d]|^\s*(raise|except) ", re.I)
 
 
@@ -42,6 +43,9 @@ class Judge:
     def __call__(self, folder: Path, x: Mapping[str, Any], problem: str | None) -> Evaluation:
         """`problem` is what went wrong with the run itself, if anything."""
         constraints, sign = None, self._sign_of_failure(folder)
+        last_words = _tail(folder / STDERR) or _tail(folder / STDOUT)
+        if problem and not last_words:
+            sign = self._last_line_written(folder)
         if problem is None and sign is None:
             try:
                 return self._read(folder, x)
@@ -50,7 +54,6 @@ class Judge:
         first, _, rest = (problem or "").partition("\n")
         if complaint := sign or _complaint(folder):
             first = f"{first}: {complaint}" if first else complaint
-        last_words = _tail(folder / STDERR) or _tail(folder / STDOUT)
         reason = "\n".join(filter(None, [first, rest, last_words]))
         return attrs.evolve(failure(reason), constraints=constraints)
 
@@ -89,6 +92,15 @@ class Judge:
                 self.outputs(folder, x, [limit.output for limit in goals.limits])
             )
             return row if row and max(row) > 0 else None
+        return None
+
+    def _last_line_written(self, folder: Path) -> str | None:
+        """A program that prints nothing leaves its error at the end of its output file."""
+        for source in self._simulator.outputs.values():
+            with contextlib.suppress(InputError):
+                lines = _last_lines(file_named(folder, source.file or STDOUT), _TAIL_BYTES)
+                if words := [line.strip() for line in lines if _WORDS.search(line)]:
+                    return words[-1][:200]
         return None
 
     def _sign_of_failure(self, folder: Path) -> str | None:

@@ -21,12 +21,12 @@ from asktell.study.request import Request
 def refuse_other_problem(path: Path, stored: Settings, request: Request) -> None:
     if difference := problem_difference(stored, request):
         raise InputError(
-            f"{path} holds a study of another problem: {difference}. Undo the change. Or, for "
-            "other bounds, steps, choices or limits, use opt.change_space(space) or "
-            "`asktell update`. Or start a new study at another path and carry the results over: "
-            "old = Optimizer.load(path).history, then new.add(old.x, old.values, old.constraints). "
-            "On the command line, `asktell export --no-ids` the old study and `asktell tell` "
-            "those rows to the new one."
+            f"{path} holds a study of another problem: {difference}.\n"
+            "To keep the study with other bounds, steps, choices or limits, run `asktell update` "
+            "or call opt.change_space(space).\n"
+            "Otherwise undo the change, or start a study at another path and carry the results "
+            "over, with `asktell export --no-ids` and `asktell tell`, or with "
+            "old = Optimizer.load(path).history and new.add(old.x, old.values, old.constraints)."
         )
 
 
@@ -82,6 +82,13 @@ def space_difference(stored: Space, given: Space) -> str | None:
         # Choices are compared as text, since True equals 1.
         is_choice = "choices" in old[name]
         if old[name] != new[name] or (is_choice and to_json(old[name]) != to_json(new[name])):
+            if (
+                not is_choice
+                and isinstance(old[name], dict)
+                and old[name].keys() == new[name].keys()
+            ):
+                key = next(key for key in old[name] if old[name][key] != new[name][key])
+                return f"in its space {name!r} has {key} {old[name][key]}, not {new[name][key]}"
             was, becomes = (brief(to_json(side[name]), 200)[1:-1] for side in (old, new))
             return f"in its space {name!r} is {was}, not {becomes}"
     return None

@@ -36,7 +36,7 @@ PLENTIFUL_PER_DIMENSION = 80
 """From this budget on, they are taken to cost less than the model-based search itself."""
 MODEL_SHARE = 0.2
 """The most that the model-based search gets of a budget between the two."""
-_LED_RUNS = 150
+_LED_RUNS, _MIXED_OPENING = 150, 100
 MOST_MODEL_WORKERS = 64
 MOST_MODEL_DIMENSIONS = 100
 _MOST_SURROGATE_DIMENSIONS = 50
@@ -263,7 +263,7 @@ def _model_limit(now: Context) -> int:
     budget = now.problem.budget or SCARCE
     if budget <= SCARCE:
         return SCARCE
-    if budget >= PLENTIFUL_PER_DIMENSION * now.problem.dimension:
-        return -1
-    # Nothing else here finds a good mix of integers and choices as fast.
-    return SCARCE if len(now.problem.discrete) else min(SCARCE, int(MODEL_SHARE * budget))
+    is_plentiful = budget >= PLENTIFUL_PER_DIMENSION * now.problem.dimension
+    if len(now.problem.discrete):  # nothing else finds a good mix of integers and choices as fast
+        return _MIXED_OPENING if is_plentiful else SCARCE
+    return -1 if is_plentiful else min(SCARCE, int(MODEL_SHARE * budget))

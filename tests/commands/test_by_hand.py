@@ -205,3 +205,14 @@ def test_asking_when_all_is_out_points_to_the_pending_candidates(tmp_path):
     study = Study(tmp_path)
     study.ask(20)
     assert "20 still pending, which `ask --pending`" in study.ok("ask").stderr
+
+
+def test_a_withdrawn_result_is_restored_as_the_message_says(tmp_path):
+    study = Study(tmp_path)
+    study.ask(1)
+    study.ok("tell", study.sheet("id,ripple,gain\n0,8,1\n"))
+    row = study.sheet(study.ok("export", "--no-ids").stdout, "row.csv")
+    study.ok("withdraw", "--id", 0)
+    assert "To restore it" in study.ok("tell", tmp_path / "results.csv", "--correct").output
+    study.ok("tell", row, "--correct")
+    assert [result["outputs"]["ripple"] for result in study.results()] == [8]

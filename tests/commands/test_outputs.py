@@ -163,3 +163,8 @@ def test_a_template_may_hold_any_bytes(noise):
     text = b"plain text " * 400
     template = FileTemplate.parse(text + noise + b" {{ r }}", ["r"], [])
     assert template.fill(lambda _: "1.5") == text + noise + b" 1.5"
+
+
+def test_a_remark_full_of_numbers_ends_a_table(tmp_path):
+    content = "angle gain phase\n0 1.5 10\n90 2.5 20\n\nDATA CARD 4 0 0 0 0\n"
+    assert read(tmp_path, content) == 2.5

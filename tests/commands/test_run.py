@@ -251,3 +251,17 @@ def test_the_same_command_resumes(tmp_path, name):
     (tmp_path / "resumed").touch()
     study.ok("run")
     assert study.outputs() == {id_: {"y": id_} for id_ in range(7)}
+
+
+def test_a_format_that_makes_designs_alike_through_a_formula_is_warned_of(tmp_path):
+    study = simulated(tmp_path, "print('y =', x)")
+    study.edit("{{ x }}", "{{ x / 2:.4f }}")
+    assert study.ok("run", "--check").stderr == ""
+    study.edit(":.4f", ":.1f")
+    assert "print only 6 values" in study.ok("run", "--check").stderr
+
+
+def test_a_silent_programs_error_is_taken_from_its_output_file(tmp_path):
+    script = "open('out.txt', 'w').write('NO SEGMENT HAS TAG 7\\n -----\\n'); sys.exit(3)"
+    study = simulated(tmp_path, script, 'output_file = "out.txt"', budget=1)
+    assert "exit status 3: NO SEGMENT HAS TAG 7" in study.invoke("run").output

@@ -71,6 +71,14 @@ def test_a_stored_study_records_at_once_and_is_still_reproducible(strategy, tmp_
     np.testing.assert_array_equal(stored.x[stored.ids.argsort()], jittery_run(strategy, 2).x)
 
 
+def test_submitits_debug_jobs_are_not_futures_and_work_all_the_same(tmp_path):
+    import submitit
+
+    executor = submitit.AutoExecutor(tmp_path, cluster="debug")
+    result = asktell.minimize(sum, [(0, 1)] * 2, "pso", budget=2, executor=executor, workers=1)
+    assert result.history.values.tolist() == result.history.x.sum(axis=1).tolist()
+
+
 def test_quick_failures_do_not_condemn_a_slow_success():
     failures = []
 
