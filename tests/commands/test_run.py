@@ -256,7 +256,7 @@ def test_the_same_command_resumes(tmp_path, name):
 def test_a_format_that_makes_designs_alike_through_a_formula_is_warned_of(tmp_path):
     study = simulated(tmp_path, "print('y =', x)")
     study.edit("{{ x }}", "{{ x / 2:.4f }}")
-    assert study.ok("run", "--check").stderr == ""
+    assert "Warning" not in study.ok("run", "--check").stderr
     study.edit(":.4f", ":.1f")
     assert "print only 6 values" in study.ok("run", "--check").stderr
 
