@@ -21,8 +21,10 @@ _NEAR = 0.02
 """In the cube. A limit that is this near to the design may bind."""
 _UNEXPLAINED = 0.25
 """At an optimum, the limits and bounds balance the objective's slope to within this share."""
+_PRESSED = 1e-3
+"""A limit also binds if its margin is below this share of its usual distance from results."""
 _RELAXATION = 0.01
-_MOST_DIMENSIONS, _MOST_LIMITS = 40, 200
+_MOST_DIMENSIONS, _MOST_LIMITS, _MOST_FITTED_ALONE = 40, 200, 15
 
 
 @attrs.frozen
@@ -90,9 +92,11 @@ def shadow_prices(run: Run) -> dict[int, float]:
     table = np.column_stack([evidence.results.value, evidence.results.constraints])
     changes = table[rows].clip(-1e100, 1e100) - table[centre].clip(-1e100, 1e100)
     sizes = np.median(np.abs(changes), axis=0) + 1e-9 * np.abs(changes).max(axis=0) + 1e-300
+    # One rough output would make all look noisy, so a few outputs are fitted one by one.
+    parts = np.split(changes / sizes, count + 1 if count <= _MOST_FITTED_ALONE else 1, axis=1)
     with single_threaded(), np.errstate(all="ignore"):
-        series = Taylor.fit(steps[rows][:, axes], changes / sizes, count + 1, Smoothness.grid())
-    slopes: Floats = np.nan_to_num(series.slopes * sizes)
+        fits = [Taylor.fit(steps[rows][:, axes], p, p.shape[1], Smoothness.grid()) for p in parts]
+    slopes: Floats = np.nan_to_num(np.hstack([fit.slopes for fit in fits]) * sizes)
     lengths = np.linalg.norm(slopes, axis=0) + 1e-300
     near = np.flatnonzero(-table[centre, 1:] <= _NEAR * lengths[1:])
     # A bound or a step holds its parameter as a limit would.
@@ -103,8 +107,12 @@ def shadow_prices(run: Run) -> dict[int, float]:
         return dict.fromkeys(near.tolist(), math.nan)
     weights, rest = nnls(normals, descent)
     is_optimum = rest <= _UNEXPLAINED * np.linalg.norm(descent)
-    prices = weights * lengths[0] / lengths[1 + near] if is_optimum else weights * math.nan
+    if not is_optimum:  # results that hug a limit show no slope across it
+        spread = np.quantile(np.abs(table[:, 1:]).clip(None, 1e100), 0.9, axis=0)
+        pressed = np.flatnonzero(-table[centre, 1:] < _PRESSED * spread)
+        return dict.fromkeys(np.union1d(near[weights > 0], pressed).tolist(), math.nan)
     binding = weights > _NEAR * np.linalg.norm(descent)
+    prices = weights * lengths[0] / lengths[1 + near]
     return dict(zip(near[binding].tolist(), prices[binding].tolist(), strict=True))
 
 

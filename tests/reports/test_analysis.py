@@ -97,6 +97,15 @@ def test_the_gain_from_relaxing_a_limit_is_its_multiplier():
     assert limits.advice_on_bounds(found)[:-1] == ["x2 sits on its lower bound."]
 
 
+def test_a_limit_that_the_search_is_still_sliding_along_binds_without_a_price():
+    t = np.linspace(0, 1, 30)
+    x = np.column_stack([t, 1 - t + 1e-7])
+    x[:5, 1] = np.linspace(0.1, 0.5, 5)
+    study = asktell.Optimizer([(-1, 2)] * 2)
+    study.add(x, x[:, 0] + 3 * x[:, 1], np.column_stack([1 - x.sum(axis=1), x[:, 0] - 1.9]))
+    assert [margin.advice for margin in limits.margins_of(read_run(study))] == ["It binds.", ""]
+
+
 def test_failures_are_located_only_if_they_lie_somewhere():
     study = finished([(0, 1)] * 3, lambda x: None if x[1] > 0.7 else x[0], 100, "random")
     column, words = failures.where_failures_lie(read_run(study))
