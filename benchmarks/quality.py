@@ -13,10 +13,9 @@ _ONLY_ON = {
     # These take too long for more, or have no use for a batch.
     "pycma lq-CMA-ES": ("short", "long", "rough", "parallel"),
     "SciPy SLSQP, restarted": ("short", "long", "wide", "rough"),
-    "nevergrad NGOpt": ("short",),
     "random search": ("short",),
 }
-_DRAWN = ("auto", "pycma lq-CMA-ES", "SciPy SLSQP, restarted", "pycma IPOP", "nevergrad NGOpt")
+_DRAWN = ("auto", "pycma lq-CMA-ES", "SciPy SLSQP, restarted", "pycma IPOP")
 
 Table = dict[str, dict[str, list[Outcome]]]
 

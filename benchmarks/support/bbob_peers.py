@@ -53,17 +53,6 @@ def _minionpy(problem: Scored, algorithm: str) -> None:
     ).optimize()
 
 
-def _ngopt(problem: Scored) -> None:
-    import nevergrad
-
-    space = nevergrad.p.Array(init=_starts(problem)(), lower=problem.low, upper=problem.high)
-    space.random_state = np.random.RandomState(problem.seed)
-    optimizer = nevergrad.optimizers.NGOpt(space, budget=problem.budget)
-    while True:
-        candidate = optimizer.ask()
-        optimizer.tell(candidate, _objective(problem)(candidate.value))
-
-
 def _random(problem: Scored) -> None:
     rng = np.random.default_rng(problem.seed)
     while True:
@@ -75,6 +64,5 @@ PEERS = {
     "pycma IPOP": Peer("cma", lambda problem: _pycma(problem, "fmin2")),
     "SciPy SLSQP, restarted": Peer("scipy", _slsqp),
     "minionpy ARRDE": Peer("minionpy", lambda problem: _minionpy(problem, "ARRDE")),
-    "nevergrad NGOpt": Peer("nevergrad", _ngopt),
     "random search": Peer("numpy", _random),
 }
