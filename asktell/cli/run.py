@@ -70,6 +70,7 @@ def command(study: Path, workers: int | None, check: bool) -> None:
                 max_seconds=project.max_seconds,
             )
             driver.run(Interrupts(_SIGNALS))
+        folders.clear_abandoned()
     except KeyboardInterrupt as interrupt:
         with contextlib.suppress(OSError):  # the terminal may be gone
             _conclude(status_of(project), folders, evaluator)

@@ -40,6 +40,8 @@ class Folders:
     def discard(self, folder: Path) -> None:
         if self._keep != "all":
             shutil.rmtree(folder, ignore_errors=True)
+            if folder.exists():  # on Windows, a file in it is still open: the mark brings us back
+                return
         self._unmark(folder)
 
     def clear_abandoned(self) -> None:

@@ -12,6 +12,7 @@ from pathlib import Path
 from asktell.errors import AskTellError, InputTypeError, StorageError, brief, warn
 from asktell.storage.forking import OPEN_CONNECTIONS
 
+_LONGEST_NAME = 255
 FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"AskT")
 QUIET_WAIT = 60.0
@@ -70,6 +71,8 @@ def study_path(path: object) -> Path:
         raise StorageError(f"{brief(path)} is not a path. Give a file's, such as 'run.asktell'.")
     try:
         resolved = Path(os.fsdecode(path)).expanduser().resolve()
+        if len(resolved.name) > _LONGEST_NAME:  # Windows would only say that it does not exist
+            raise ValueError("its name is too long")
         is_other, has_folder = (
             resolved.exists() and not resolved.is_file(),
             resolved.parent.is_dir(),

@@ -21,9 +21,9 @@ from asktell.study.request import Request
 def refuse_other_problem(path: Path, stored: Settings, request: Request) -> None:
     if difference := problem_difference(stored, request):
         raise InputError(
-            f"{path} holds a study of another problem: {difference}.\n"
+            f"{path} holds a study of another problem: {difference}. "
             "To keep the study with other bounds, steps, choices or limits, run `asktell update` "
-            "or call opt.change_space(space).\n"
+            "or call opt.change_space(space). "
             "Otherwise undo the change, or start a study at another path and carry the results "
             "over, with `asktell export --no-ids` and `asktell tell`, or with "
             "old = Optimizer.load(path).history and new.add(old.x, old.values, old.constraints)."

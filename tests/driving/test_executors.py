@@ -10,7 +10,6 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import numpy as np
 import psutil
 import pytest
-from distributed import Client, LocalCluster
 
 import asktell
 from driving.helpers import errors_of, eventually, pids_in
@@ -127,6 +126,8 @@ def test_a_broken_pool_stops_the_run_without_burning_the_budget():
 
 @pytest.fixture
 def client(tmp_path_factory):
+    from distributed import Client, LocalCluster
+
     with (
         LocalCluster(
             n_workers=2,
