@@ -22,17 +22,19 @@ WORKERS = (1, 7, 16, 100)
 ALLOWED = 1.5
 _PROBLEMS = ("sphere", "schwefel-1.2")
 _DIMENSION = 10
-_BUDGET = 4000
+_BUDGET, _SMALL_BUDGET = 4000, 200
 _SHARE_SETTING_THE_TARGET = 0.4
 _ROUNDING = 1e-8
 """Targets stop here, above the noise of the last bits."""
 
 
-def run(strategy: str, problem: str, workers: int | None, seed: int, target: float | None) -> Curve:
+def run(
+    strategy: str, problem: str, workers: int | None, seed: int, target: float, budget: int
+) -> Curve:
     """One run: in whole generations, or with `workers` candidates out at all times."""
     function = functions.get(problem, _DIMENSION).shifted(seed)
     optimizer = asktell.Optimizer(
-        function.bounds, strategy, budget=_BUDGET, seed=seed, target=target, keep_points=False
+        function.bounds, strategy, budget=budget, seed=seed, target=target, keep_points=False
     )
     rng = np.random.default_rng(seed)
     out: list[tuple[int, float]] = []
@@ -53,12 +55,14 @@ def evaluations_needed(curves: list[Curve], target: float) -> float:
     return float(np.median(needed))
 
 
-def ratios(strategy: str, problem: str, pools: list[int], seeds: int) -> list[float]:
+def ratios(
+    strategy: str, problem: str, pools: list[int], seeds: int, budget: int = _BUDGET
+) -> list[float]:
     def curves(workers: int | None, target: float) -> list[Curve]:
-        return [run(strategy, problem, workers, seed, target) for seed in range(seeds)]
+        return [run(strategy, problem, workers, seed, target, budget) for seed in range(seeds)]
 
     own = curves(None, _ROUNDING)
-    spent = int(_SHARE_SETTING_THE_TARGET * _BUDGET)
+    spent = int(_SHARE_SETTING_THE_TARGET * budget)
     target = max(_ROUNDING, float(np.median([curve[:spent][-1] for curve in own])))
     baseline = evaluations_needed(own, target)
     return [evaluations_needed(curves(pool, target), target) / baseline for pool in pools]
@@ -89,4 +93,8 @@ def report(strategies: list[str], quick: bool) -> None:
 
 
 def main(quick: bool) -> None:
-    report(list(asktell.strategies()), quick)
+    # One is too slow for this many evaluations, and the other learns nothing.
+    report([name for name in asktell.strategies() if name not in ("bayes", "random")], quick)
+    jobs = [("auto", problem, [7], 3 if quick else 7, _SMALL_BUDGET) for problem in _PROBLEMS]
+    for problem, (ratio,) in zip(_PROBLEMS, run_all("auto", ratios, jobs), strict=True):
+        print(f"With a budget of {_SMALL_BUDGET} and 7 out, auto needs {ratio:.2f} on {problem}.")

@@ -8,6 +8,7 @@ import asktell
 from asktell.experiments.benchmark import Benchmark
 from asktell.experiments.cells import Cell, Contender
 from asktell.experiments.papers import PAPERS, diversity, fidepso, ipso, pso_i, pso_pio, published
+from asktell.experiments.papers.diversity import diversity
 from asktell.experiments.runner import run_cells
 
 
@@ -160,3 +161,8 @@ def test_the_unhalved_reading_does_well_only_at_the_centre():
     centred, moved = (pso_pio.cell(pso_pio.UNHALVED, at).run(1) for at in (task, task.shifted))
     assert centred.evaluations == 50_100
     assert centred.best < 0.01 and moved.best > 1000
+
+
+def test_the_diversity_of_a_collapsed_swarm_is_not_the_rounding_of_its_mean():
+    x = np.column_stack([np.full(6, 0.1), [0, 0, 0, 1e-30, 1e-30, 1e-30]])
+    assert diversity(x) == pytest.approx(0.5)

@@ -22,6 +22,7 @@ def diversity(x: Floats) -> float:
     """Eq. (14): the mean distance from the centre, over the largest between two particles."""
     from scipy.spatial.distance import pdist
 
+    x = x - x[0]  # or the rounding of the mean could exceed the width of a collapsed swarm
     widest = pdist(x).max()
     return float(np.linalg.norm(x - x.mean(axis=0), axis=1).mean() / widest) if widest else 0.0
 
