@@ -8,7 +8,6 @@ import asktell
 from asktell.experiments.benchmark import Benchmark
 from asktell.experiments.cells import Cell, Contender
 from asktell.experiments.papers import PAPERS, diversity, fidepso, ipso, pso_i, pso_pio, published
-from asktell.experiments.papers.diversity import diversity
 from asktell.experiments.runner import run_cells
 
 
@@ -165,4 +164,4 @@ def test_the_unhalved_reading_does_well_only_at_the_centre():
 
 def test_the_diversity_of_a_collapsed_swarm_is_not_the_rounding_of_its_mean():
     x = np.column_stack([np.full(6, 0.1), [0, 0, 0, 1e-30, 1e-30, 1e-30]])
-    assert diversity(x) == pytest.approx(0.5)
+    assert diversity.diversity(x) == pytest.approx(0.5)
