@@ -11,7 +11,7 @@ _INSTANCES = range(1, 4)
 _OURS = ("auto", "cma-es", "l-shade", "fidepso", "pso-pio", "ipso", "pso-i", "pso")
 _ONLY_ON = {
     # These take too long for more, or have no use for a batch.
-    "pycma lq-CMA-ES": ("short", "long", "rough", "parallel"),
+    "pycma lq-CMA-ES": ("short",),
     "SciPy SLSQP, restarted": ("short", "long", "wide", "rough"),
     "random search": ("short",),
 }
