@@ -129,7 +129,7 @@ def advice_on_bounds(run: Run) -> list[str]:
     reached = [(c, side) for c in run.free if (side := bound_reached(run, c))]
     sentences = []
     for side in ("lower", "upper"):
-        if names := [shown(run.names[c], 60) for c, each in reached if each == side]:
+        if names := [shown(run.names[c], 60) for c, each in reached[:10] if each == side]:
             words = "sits on its {} bound" if len(names) == 1 else "sit on their {} bounds"
             sentences.append(f"{listed(names)} {words.format(side)}.")
     advice = (
