@@ -32,11 +32,3 @@ def hypervolume(values: Floats, reference: Floats) -> float:
 
     inside = values[(values < reference).all(axis=1)]
     return float(moocore.hypervolume(inside, ref=reference)) if len(inside) else 0.0
-
-
-def contributions(front: Floats, reference: Floats) -> Floats:
-    """The hypervolume that each row of a front alone dominates."""
-    import moocore
-
-    found: Floats = np.asarray(moocore.hv_contributions(front, ref=reference), dtype=float)
-    return found

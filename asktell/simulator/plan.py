@@ -30,7 +30,9 @@ __all__ = ["Job", "Plan"]
 
 _TEMPLATE_LIMIT = 256 * text.MEGABYTE
 _SCRIPTS = {".py", ".sh", ".bash", ".jl", ".r", ".m", ".pl", ".rb", ".js", ".jar", ".ps1", ".tcl"}
-_SWEEP, _ALL_DIGITS = 60, ">1"
+_SWEEP = 60
+_ALL_DIGITS = ">1"
+"""A format that prints any number or text in full."""
 _TRIAL_DESIGNS = 50
 _ACTS_IN_BATCH_FILES = re.compile(r'[%"&|<>^\r\n]')
 

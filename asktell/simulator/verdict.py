@@ -43,14 +43,15 @@ class Judge:
     def __call__(self, folder: Path, x: Mapping[str, Any], problem: str | None) -> Evaluation:
         """`problem` is what went wrong with the run itself, if anything."""
         constraints, sign = None, self._sign_of_failure(folder)
-        last_words = _tail(folder / STDERR) or _tail(folder / STDOUT)
-        if problem and not last_words:
-            sign = self._last_line_written(folder)
-        if problem is None and sign is None:
+        run_failed = problem is not None
+        if not run_failed and sign is None:
             try:
                 return self._read(folder, x)
             except InputError as error:
                 problem, constraints = str(error), self._broken_limits(folder, x)
+        last_words = _tail(folder / STDERR) or _tail(folder / STDOUT)
+        if run_failed and not last_words:
+            sign = self._last_line_written(folder)
         first, _, rest = (problem or "").partition("\n")
         if complaint := sign or _complaint(folder):
             first = f"{first}: {complaint}" if first else complaint

@@ -26,6 +26,7 @@ _QUANTILES = (0.5, 0.025, 0.975)
 _MOST_WIDER = 3.0
 """A model with no warp and an interval this many times wider is thrown by a few huge values."""
 _CLEARLY_LESS = 0.5
+"""A model with no warp is preferred if its left-out error is below this share of the other's."""
 _CONFIDENCE = 0.93
 """The probability with which a recommended design should meet all limits."""
 _CAUTION = 0.5

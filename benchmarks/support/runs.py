@@ -52,10 +52,6 @@ class RunLog:
     def __getitem__(self, job: Job) -> Any:
         return self._entries[_name_of(job)]["result"]
 
-    @property
-    def versions(self) -> list[str]:
-        return sorted({entry["version"] for entry in self._entries.values()})
-
     def save(self, job: Job, result: object, **more: str) -> None:
         line = json.dumps({"job": _name_of(job), "result": result, **more}, default=_as_plain)
         self._path.parent.mkdir(parents=True, exist_ok=True)

@@ -149,7 +149,7 @@ class Population(asktell.Strategy):
         self.x[given] += shares * (self.bests.x[given] - self.x[given])
 
     def _advance(self, members: Ints) -> Floats:
-        if self.bests.succeeded.any() or can_be_ranked(self.bests).any():
+        if can_be_ranked(self.bests).any():
             self.step(members)
         else:
             self.x[members] = self.scatter(len(members))

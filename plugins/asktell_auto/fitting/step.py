@@ -65,22 +65,20 @@ class ResidualModel:
             np.square((self.outputs + self.series.linearise(step)[0])[: self.counted]).sum()
         )
 
-    def best_point(self, radius: float, margin: float = 0.0) -> Floats:
+    def best_point(self, radius: float) -> Floats:
         """Integers are solved for as real numbers and rounded. Then the rest is solved again."""
         is_real = self.problem.levels[self.axes] == 0
         # The region always reaches the next integer.
         reach = np.where(
             is_real, radius, np.maximum(radius, 2.5 / self.problem.levels[self.axes].clip(1))
         )
-        step = self._solve(np.zeros(len(self.axes)), reach, np.ones(len(is_real), bool), margin)
+        step = self._solve(np.zeros(len(self.axes)), reach, np.ones(len(is_real), bool))
         point = self.problem.snap(self.point(step))
         if is_real.any() and not is_real.all():
-            point = self.problem.snap(
-                self.point(self._solve(self.step_to(point), reach, is_real, margin))
-            )
+            point = self.problem.snap(self.point(self._solve(self.step_to(point), reach, is_real)))
         return point
 
-    def _solve(self, step: Floats, reach: Floats, free: Mask, margin: float) -> Floats:
+    def _solve(self, step: Floats, reach: Floats, free: Mask) -> Floats:
         """Gauss-Newton on the model, with each step halved until it helps."""
         low = np.maximum(-reach, (-1 - self.centre[self.axes]) / self.scale)[free]
         high = np.minimum(reach, (1 - self.centre[self.axes]) / self.scale)[free]
@@ -92,7 +90,7 @@ class ResidualModel:
             system[-len(half) :] = np.diag(1e-8 * sizes + 1e-14 * sizes.max() + 1e-150)
             root = np.linalg.inv(np.linalg.qr(system, mode="r"))
             normals = normals * half
-            room = -limits - (_INSIDE * (iteration == 0) + margin) * np.abs(normals).sum(axis=1)
+            room = -limits - _INSIDE * (iteration == 0) * np.abs(normals).sum(axis=1)
             gradient, place = (
                 half * (slopes @ residuals),
                 ((step[free] - middle) / half).clip(-1, 1),
