@@ -60,7 +60,6 @@ nav:
   - Reference:
       - glossary.md
       - combinations.md
-      - loop-reference.md
       - command-line.md
       - toml.md
       - api.md

@@ -29,6 +29,12 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
 
     The arguments from `strategy` to `storage` are those of `asktell.Optimizer`, which is kept as
     `optimizer`. `log` names the variables to search on a log scale.
+
+    A range becomes a `Float`, or an `Int` with an integer `dtype`, and an array `dtype` gives a
+    parameter for each element. A set of three or more numbers is searched in order. Unless they are
+    consecutive integers, the optimizer and the report hold the position, as `name (rank)`. Any
+    other set becomes a `Choice`. `LESS_THAN` and `GREATER_THAN` are strict, and `BOUNDS` is
+    inclusive. Observables are kept in `history.info` if they are numbers or text.
     """
 
     returns_id = True
@@ -89,7 +95,9 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
     def ingest(self, results: Iterable[Mapping[str, Any]]) -> None:
         """Record results. One without an `_id` comes from elsewhere; NaN means that it failed.
 
-        A call that is rejected records nothing.
+        A result without its objective has failed too. One from elsewhere is skipped with a warning
+        if it lies outside the space, and the same result sent again counts once. An unknown `_id`
+        is a `ValueError`. A call that is rejected records nothing.
         """
         told: list[tuple[Any, ...]] = []
         added: list[tuple[Any, ...]] = []

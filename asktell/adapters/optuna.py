@@ -49,6 +49,17 @@ class _Memory:
 class Sampler(BaseSampler):
     """Searches with an asktell strategy: `optuna.create_study(sampler=Sampler())`.
 
+    - After a new parameter or an edited range, the search starts again from the trials that fit.
+      Once a range has changed three times, the position within it is searched.
+    - Failed trials and infinite values are failures, which rank below every result.
+    - A pruned trial counts by its last report, plus the median change of the complete trials from
+      that step on, and never as the best. With no report, it is a failure.
+    - Enqueued and added trials guide the search. What a partly enqueued trial leaves open comes
+      from a second search.
+    - A constraint that a trial does not set counts as met.
+    - Samplers with equal seeds do not repeat each other's trials.
+    - With only integers and choices, every combination is tried before any repeats, unless `noisy`.
+
     Args:
         strategy: A registered name or a `Strategy` class. The default is `"auto"`.
         budget: The number of trials that the study is planned to have. Schedules take their

@@ -57,8 +57,18 @@ def method(
     """Pass it as `minimize(fun, x0, method=method, bounds=..., options={"budget": ...})`.
 
     The keys of `options` from `strategy` to `storage` are the arguments of `asktell.Optimizer`.
+    An unknown one gives an `OptimizeWarning`, and so does `tol`. An `x0` outside the bounds is
+    clipped, with a warning.
+
+    The result has `x`, `fun`, `success`, `status`, `message`, `nfev`, `nit`, `maxcv`, and the
+    `optimizer`. `status` is 0 if a feasible point was found, which alone is `success`. It is 1 if
+    no point met the constraints, 2 if every evaluation failed, and 99 if the callback ended it.
 
     Args:
+        constraints: Dicts, `LinearConstraint` or `NonlinearConstraint`, alone or in a list. A point
+            that breaks a `keep_feasible` one is a failure and costs budget, with no call of `fun`.
+        callback: Gets the best so far, as `callback(x)` or `callback(intermediate_result)`.
+            `StopIteration` ends the run.
         maxfev: SciPy's name for `budget`. With neither, it is 200 for each variable.
         maxiter: Stop after this many batches. The callback is called after each.
         catol: How far an equality constraint may be missed.

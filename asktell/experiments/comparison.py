@@ -66,6 +66,9 @@ class Comparison:
 
         On a test function they are of the error, and on a design problem or your own of the
         value. One that a run without a feasible result would enter is NaN.
+
+        The keys are `problem`, `strategy`, `mean`, `std`, `best`, `worst`, `median`,
+        `lower_quartile`, `upper_quartile`, `rank`, and `no_result`, which counts such runs.
         """
         rows = []
         for cells, ranks in zip(self._problems, self._ranks, strict=True):
@@ -79,7 +82,10 @@ class Comparison:
 
     @functools.cached_property
     def tests(self) -> list[dict[str, Any]]:
-        """For each problem and pair: the rank-sum test, and the winner if it is significant."""
+        """For each problem and pair: the rank-sum test, and the winner if it is significant.
+
+        The keys are `problem`, `first`, `second`, `p`, `corrected_p` and `winner`.
+        """
         rows = []
         for cells in self._problems:
             pairs = list(itertools.combinations(cells, 2))
@@ -111,7 +117,10 @@ class Comparison:
 
     @property
     def runs(self) -> list[dict[str, Any]]:
-        """Every run's best value and design, those of the off-centre check included."""
+        """Every run's best value and design, those of the off-centre check included.
+
+        Each has its `seed`, `budget`, `best`, `x`, `violation`, `evaluations` and `fault`.
+        """
         ranked = [cell for cells in self._problems for cell in cells]
         probes = in_both_places(cell for row in self._centred for cell in row)
         cells = {(cell.task.label, cell.contender.label): cell for cell in ranked + probes}

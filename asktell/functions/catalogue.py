@@ -47,7 +47,19 @@ _OF_COMPETITION = re.compile(rf"({'|'.join(COMPETITIONS)})f(\d{{1,9}})(?:i(\d{{1
 
 
 def names() -> list[str]:
-    """The functions that can be shifted. The first fifty are F1 to F50 of the suite `"ipso"`."""
+    """The functions that can be shifted. The first fifty are F1 to F50 of the suite `"ipso"`.
+
+    Where published versions differ:
+
+    - `stepint` rounds up, so its minimum is 0.
+    - `quartic` adds one uniform draw for each point, if called as `f(x, rng)`. The experiments do
+      so, and record the best noisy value.
+    - `beale` has five dimensions, of which three have no effect.
+    - `powell` has (q - r)⁴ as its third term, where textbooks have (q - 2r)⁴.
+    - `foxholes` has the box ±65.536, and `branin` [-5, 10] by [0, 15].
+    - `hartman-6` has p₃₂ = 0.1451, and `langerman-D` has D terms with c₃ = 1.5.
+    - `penalized` and `penalized-2` sum the penalty over all coordinates.
+    """
     return list(DEFINITIONS)
 
 

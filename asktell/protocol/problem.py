@@ -46,9 +46,10 @@ class Problem:
 
     dimension: int
     budget: int | None
+    """It can change when a study is reopened."""
     noisy: bool
     x0: Floats | None
-    """The user's own design, if one was given."""
+    """The user's own design, or else an earlier study's best. The core hands it out first."""
     integers: Mask
     choices: Mask
     levels: Ints
@@ -67,7 +68,10 @@ class Problem:
     least_squares: bool = attrs.field(default=False, kw_only=True)
     """Results have `residuals`, and their value is the sum of the squares."""
     rules: Rules | None = attrs.field(default=None, kw_only=True, repr=False)
-    """The rules of `require`. The core moves a point that breaks one, so they may be ignored."""
+    """The rules of `require`. The core moves a point that breaks one, so they may be ignored.
+
+    `rules.met(x)` says which points meet them.
+    """
     cases: int = attrs.field(default=0, kw_only=True)
     """How many each design is run in, if any. The budget then counts designs."""
     costs: Floats = attrs.field(factory=lambda: np.ones(1), kw_only=True)
@@ -78,7 +82,8 @@ class Problem:
     Their constraints count only if they are as many as this study's. One that is unknown is NaN.
     """
     formula: Formula | None = attrs.field(default=None, kw_only=True, repr=False)
-    """How the results follow from `Results.outputs`, wherever that has columns."""
+    """Wherever `Results.outputs` has columns, `formula(points, outputs)` gives the `values` and
+    `constraints` that such outputs would have, or +inf for a failure."""
     given: Floats | None = attrs.field(default=None, kw_only=True, repr=False)
     """Only after `holding`: the value of each coordinate that is held, and NaN elsewhere."""
     _find_pool: Callable[[], Floats] | None = attrs.field(default=None, kw_only=True, repr=False)

@@ -79,7 +79,10 @@ class Results:
 
     @property
     def outputs(self) -> Floats:
-        """What the runs put out, for `Problem.formula`, or NaN. It may have no columns."""
+        """What each run put out, as a flat row for `Problem.formula`, or NaN.
+
+        It has no columns if the study has no outputs to model.
+        """
         return self._column("outputs", 0)
 
     @property

@@ -21,23 +21,34 @@ class Strategy:
 
     A subclass is an attrs class whose own fields are its whole state, in plain data. It sets
     `name`, writes `ask` and `tell`, and draws every random number from `self.rng`. The first
-    paragraph of its docstring is its description.
+    paragraph of its docstring is its description. To have a type checker follow `self.options`,
+    add the field `options: Options = attrs.field(kw_only=True)`.
     """
 
     name: ClassVar[str]
     state_version: ClassVar[int] = 1
     """Raise it when stored state would be misread. Studies then go on from their results."""
     handles_integers: ClassVar[bool] = False
-    """True stops the core from moving some points off an integer that most of them share."""
+    """If half of a generation shares one integer or choice, the core moves about 15% of the points
+    off it, so that the search does not freeze there. True turns that off."""
     handles_objectives: ClassVar[bool] = False
     """True says that it reads `Results.values`, and so can have a study of several objectives."""
 
     handles_outputs: ClassVar[bool] = False
-    """True has `Results.outputs` filled in, where the study has a formula."""
+    """True has `Results.outputs` filled in, where the study has a formula.
+
+    A search that starts again gets only the best and the latest of many long curves.
+    """
     handles_cases: ClassVar[bool] = False
-    """True has a design's cases run in turn, and the rest skipped once it can no longer win."""
+    """True has a design's cases run in turn, and the rest skipped once it can no longer win.
+
+    Either way, a strategy gets one combined result for each design.
+    """
     handles_fidelity: ClassVar[bool] = False
-    """True has it choose each point's level, and see the results of the cheaper ones."""
+    """True has it choose each point's level, and see the results of the cheaper ones.
+
+    Otherwise all its points are run at the last level.
+    """
     steady_state: ClassVar[bool] = False
     """True has every result passed to `adopt` as it comes. `tell` is then never called."""
 
@@ -51,7 +62,7 @@ class Strategy:
     run: Run = attrs.field(kw_only=True, factory=Run, repr=False)
 
     def start(self) -> None:
-        """Set up the state. Called once in a study's life, not on resume."""
+        """Set up the state. Called once when a search begins, and not on resuming."""
 
     def ask(self) -> Floats:
         """One generation: a matrix with a row for each point, and at least one row."""
@@ -73,11 +84,14 @@ class Strategy:
         """Optional: take in spare, late and added results. A generation may be out meanwhile."""
 
     def order_cases(self, points: Floats) -> Ints:
-        """Optional, with `handles_cases`: for each point, the cases in the order to run them."""
+        """Optional, with `handles_cases`: a row for each point, of case indices in running order."""
         return np.tile(np.arange(self.problem.cases), (len(points), 1))
 
     def choose_levels(self, keys: Ints) -> Ints:
-        """Optional, with `handles_fidelity`: the level to run each of these points at."""
+        """Optional, with `handles_fidelity`: an index into `Problem.costs` for each of these points.
+
+        The core takes the last level where no whole run would fit the budget afterwards.
+        """
         return np.full(len(keys), len(self.problem.costs) - 1)
 
     def diagnostics(self) -> dict[str, Any]:

@@ -26,7 +26,10 @@ _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 @attrs.frozen(eq=False)
 class Best:
-    """The best result. Feasible beats infeasible; among infeasible, less violation wins."""
+    """The best result. Feasible beats infeasible; among infeasible, less violation wins.
+
+    Of equal results, the lowest id wins.
+    """
 
     id: int
     x: Any

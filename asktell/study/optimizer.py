@@ -228,6 +228,11 @@ class Optimizer(StudyView):
         which is feasible where all are <= 0. `info` has a JSON-ready dict for each. `x` has the
         settings that were really run, if they differ from those asked. A call that is rejected
         changes nothing, and its error carries what came.
+
+        Results are read by position, even from a pandas Series, and one candidate's may be a bare
+        number. A flat list of constraints is one row if there is one result, and otherwise one
+        constraint for each. `x` need not lie on a step. True and False are refused, and a quantity
+        with units is read as its bare number, with a warning.
         """
         fitness, ids, constraints, info = map(inputs.listed, (fitness, ids, constraints, info))
         per, told = "candidate" if ids is None else "id", None
@@ -307,7 +312,9 @@ class Optimizer(StudyView):
     def withdraw(self, ids: Ids) -> None:
         """Take results out, or cancel pending candidates. The budget that they cost comes back.
 
-        With cases, an id stands for all runs of its design.
+        With cases, an id stands for all runs of its design. Cancelling a candidate does not disturb
+        the search. A new result for a withdrawn id is kept as an added one, while `add` skips a
+        result that was withdrawn or corrected.
         """
         from asktell.study import revising
 

@@ -1,4 +1,9 @@
-"""The artificial bee colony of Karaboga and Basturk (2007), doi:10.1007/s10898-007-9149-x."""
+"""The artificial bee colony of Karaboga and Basturk (2007), doi:10.1007/s10898-007-9149-x.
+
+Checked against Karaboga and Akay's C program, in T. J. Choi's copy at github.com/gry-kiu/ABC.
+Here a phase is one batch, so its bees do not see each other's results, and the scout takes its
+employed bee's place in the next batch. Points are compared by f, since 1/(1 + f) ties below 1e-16.
+"""
 
 from typing import Any
 

@@ -1,4 +1,8 @@
-"""Center PSO: Liu, Qin, Shi and Lu (2007), Neurocomputing."""
+"""Center PSO: Liu, Qin, Shi and Lu (2007), Neurocomputing.
+
+Checked against its abstract, and CenterParticleSwarmOptimization in github.com/NiaOrg/NiaPy. Here
+the centre counts in `population`, and the coefficients are customary values.
+"""
 
 import attrs
 

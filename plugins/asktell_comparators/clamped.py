@@ -1,4 +1,8 @@
-"""PSO-W and PSO-X, the baselines of the PSO-I paper, with its population, clamp and clipping."""
+"""PSO-W and PSO-X, the baselines of the PSO-I paper, with its population, clamp and clipping.
+
+PSO-X was checked against variant 5 in src/algorithm/pso.cpp of github.com/esa/pagmo, but its best
+changes only between generations. The paper gives no parameters for PSO-W, so these are customary.
+"""
 
 import attrs
 

@@ -1,4 +1,8 @@
-"""Storn and Price's differential evolution, DE/rand/1/bin."""
+"""Storn and Price's differential evolution, DE/rand/1/bin.
+
+Checked against SciPy 1.17's `differential_evolution` with `rand1bin` and deferred updating. It
+clips at a bound, where SciPy redraws, so that an optimum on a bound is reached.
+"""
 
 import attrs
 import numpy as np

@@ -1,4 +1,9 @@
-"""FDR-PSO: Peram, Veeramachaneni and Mohan (2003), doi:10.1109/SIS.2003.1202264."""
+"""FDR-PSO: Peram, Veeramachaneni and Mohan (2003), doi:10.1109/SIS.2003.1202264.
+
+Checked against its abstract, and FDRVelocityUpdateStrategy.java in github.com/ciren/cilib. The
+sign here is that for minimising, and ranks replace f while there are failed or infeasible points.
+The ends of the inertia and the velocity limit are customary values.
+"""
 
 import attrs
 import numpy as np

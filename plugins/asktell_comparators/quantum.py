@@ -1,4 +1,8 @@
-"""Quantum-behaved PSO with the mean best position, after Sun, Feng and Xu."""
+"""Quantum-behaved PSO with the mean best position, after Sun, Feng and Xu.
+
+The step is that of QuantumPSO.cpp in github.com/omelet25/ParticleSwarmOptimization, and alpha
+falls from 1 to 0.5 as in qpso.py of github.com/ephrem-admasu/qpso. Neither is by those authors.
+"""
 
 from typing import Any
 

@@ -2,6 +2,10 @@
 
 Kennedy and Mendes (2006), doi:10.1109/TSMCC.2006.875410.
 Mendes, Kennedy and Neves (2004), doi:10.1109/TEVC.2004.826074.
+
+Checked against the ring and variant 6 in src/algorithm/pso.cpp of github.com/esa/pagmo. Here bests
+change only between generations, and there is no velocity limit. In `lpso` a particle counts in its
+own neighbourhood, and has two neighbours where pagmo has four.
 """
 
 from typing import Any

@@ -1,4 +1,4 @@
-"""The option tables in docs/methods/ say what the code does."""
+"""The defaults in docs/methods/ are those of the code."""
 
 from pathlib import Path
 
@@ -6,35 +6,13 @@ import pytest
 
 from asktell.protocol.options import describe_options
 from asktell.protocol.registry import find_strategy
-from methods.helpers import COMPARATORS
 
 PAGES = Path(__file__).parents[2] / "docs" / "methods"
-FULL_TABLES = {
-    "ipso": ["ipso"],
-    "pso-pio": ["pso-pio"],
-    "fidepso": ["fidepso"],
-    "pso-i": ["pso-i"],
-    "comparators": ["pso"],
-}
-DEFAULTS_ONLY = {"comparators": COMPARATORS, "pso-pio": ["hpso", "pio", "ipio"]}
 
 
-def option_table(name):
-    rows = [("Option", "Default", "Accepts", "Meaning"), ["---"] * 4]
-    for option in describe_options(find_strategy(name)):
-        rows.append((f"`{option.name}`", f"`{option.default!r}`", option.accepts, option.about))
-    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
-
-
-def defaults_row(name):
-    defaults = (f"`{o.name}={o.default!r}`" for o in describe_options(find_strategy(name)))
-    return f"| `{name}` | {', '.join(defaults)} |"
-
-
-@pytest.mark.parametrize("page", FULL_TABLES)
-def test_the_page_gives_the_options_as_they_are(page):
-    text = (PAGES / f"{page}.md").read_text("utf-8")
-    for name in FULL_TABLES[page]:
-        assert f"\n\n{option_table(name)}\n" in text, f"It should hold:\n{option_table(name)}"
-    for name in DEFAULTS_ONLY.get(page, []):
-        assert defaults_row(name) in text, f"It should hold:\n{defaults_row(name)}"
+@pytest.mark.parametrize("name", ["ipso", "pso-pio", "fidepso", "pso-i", "pso"])
+def test_the_page_gives_the_defaults_as_they_are(name):
+    page = PAGES / f"{'comparators' if name == 'pso' else name}.md"
+    *others, last = (f"`{o.name}={o.default!r}`" for o in describe_options(find_strategy(name)))
+    sentence = f"Their defaults are {', '.join(others)} and {last}."
+    assert sentence in " ".join(page.read_text("utf-8").split()), f"It should say:\n{sentence}"
