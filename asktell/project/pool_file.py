@@ -1,4 +1,8 @@
-"""The sheet that `pool` names in a TOML file."""
+"""The sheet that `pool` names in a TOML file.
+
+Each heading is a parameter's name, and an empty column for a result is passed over. The rows may be
+sorted without an `asktell update`.
+"""
 
 from __future__ import annotations
 

@@ -84,11 +84,11 @@ class Strategy:
         """Optional: take in spare, late and added results. A generation may be out meanwhile."""
 
     def order_cases(self, points: Floats) -> Ints:
-        """Optional, with `handles_cases`: a row for each point, of case indices in running order."""
+        """Optional, with `handles_cases`: for each point, the cases' indices in running order."""
         return np.tile(np.arange(self.problem.cases), (len(points), 1))
 
     def choose_levels(self, keys: Ints) -> Ints:
-        """Optional, with `handles_fidelity`: an index into `Problem.costs` for each of these points.
+        """Optional, with `handles_fidelity`: an index into `Problem.costs` for each point.
 
         The core takes the last level where no whole run would fit the budget afterwards.
         """

@@ -47,7 +47,8 @@ class Float:
         when: It exists only for these values of choices or integers: `{"core": "ferrite"}`.
         tolerance: The part as made lies anywhere within this distance of its nominal value: a
             number in the parameter's units, or a share of the value such as `"2%"`.
-        periodic: The two ends are the same place, as 0 and 360 degrees are.
+        periodic: The two ends are the same place, as 0 and 360 degrees are. A value beyond either
+            is taken round.
     """
 
     low: float
@@ -130,6 +131,9 @@ class Int:
 @attrs.frozen(init=False, repr=False)
 class Choice:
     """One of several values.
+
+    In `x0` and `add`, a choice is found by its value. A list matches a tuple with the same items,
+    1 matches True, and NaN matches None, so a table from pandas can be added as it is.
 
     Args:
         ordered: Neighbours in the list are alike. Left out, it is true for numbers that are listed

@@ -63,7 +63,8 @@ class Optimizer(StudyView):
         strategy: A registered name or a `Strategy` class. The default is `"auto"`.
         budget: The number of evaluations, which is never exceeded. A cheaper run costs a share.
         seed: Left out, one is drawn and kept as `seed`.
-        options: The strategy's options, as `asktell strategies NAME` lists them.
+        options: The strategy's options, as `asktell strategies NAME` lists them. A stored study
+            takes strings, finite numbers, booleans, None, and lists, tuples and dicts of those.
         maximize: Whether higher values are better.
         target: Stop at a feasible value this good or better.
         x0: Your current design. It is asked first, exactly as given. Several may be listed.
@@ -75,6 +76,8 @@ class Optimizer(StudyView):
         objectives: Their number, or a dict of their names to `"minimize"` or `"maximize"`.
         reference: The worst value of each objective that is still of interest.
         least_squares: Each result is a vector of residuals, whose sum of squares is minimised.
+            A table is flattened, a complex number counts twice, and gaps that are NaN or masked in
+            every result are left out. `best.residuals` has the best vector.
         formula: Each result is what the run put out, and `formula(x, outputs)` scores it.
         cases: Named conditions that each design is run in: `{"hot": {"celsius": 125}, ...}`.
         combine: A design's value over its cases: `"worst"`, the default, `"mean"`, or weights.

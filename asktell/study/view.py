@@ -73,6 +73,9 @@ class StudyView:
         With `noisy=True`, a model pools replicates and neighbours to see through lucky readings.
         Otherwise it is `best`, with `.predicted` and `.interval` besides. With several objectives
         it is the front's knee, or the best for `weights`.
+
+        Under noise, a lone reading that is far better than all others is kept only if no close
+        neighbour contradicts it and no leading design was replicated.
         """
         with modelling(self) as study:
             return advice.recommendation_of(study, weights)
@@ -81,7 +84,14 @@ class StudyView:
         """With `least_squares=True`: how well the data fix each parameter of the best fit.
 
         With `absolute_sigma`, the residuals are taken to be in units of the data's true scatter.
-        Otherwise that scatter is estimated from them.
+        Otherwise that scatter is estimated from them. Gaps and residuals of zero weight do not
+        count as measurements, and equality rules are respected.
+
+        An error is infinite if the parameter has no effect, or only makes up for another, and the
+        other errors still hold. It is NaN if the parameter is fixed or a choice, has fewer than 10
+        values, or has a step of more than 4 standard errors, and the others take it as known. It is
+        NaN with a warning if the fit has not converged, the parameter is pressed against a bound or
+        a limit, or the results leave the Jacobian too uncertain.
         """
         numbers, space = self._fit_errors(absolute_sigma).standard_errors, settings_of(self).space
         return (

@@ -17,7 +17,11 @@ _SLACK = 0.02
 
 
 class Slice(NamedTuple):
-    """All but `codes` are NaN where the model does not know."""
+    """All but `codes` are NaN where the model does not know.
+
+    That is where its 95% interval is wider than the scatter of the results, or where the prediction
+    lies far outside their range or has a sign that none of them has.
+    """
 
     codes: Floats
     median: Floats

@@ -32,14 +32,12 @@ def key_rows(table):
 
 
 def command_rows():
-    yield "Command", "Does", "Flags"
+    yield "Command", "Does"
     context = click.Context(main)
     for name in main.list_commands(context):
         command = main.get_command(context, name)
         usage = " ".join([name, *command.collect_usage_pieces(context)[1:]])
-        options = [each for each in command.params if isinstance(each, click.Option)]
-        flags = " ".join(f"`{each.opts[-1]}`" for each in options)
-        yield f"`{usage}`", " ".join(command.help.partition("\n\n")[0].split()), flags
+        yield f"`{usage}`", " ".join(command.help.partition("\n\n")[0].split())
 
 
 def rewritten(text):
