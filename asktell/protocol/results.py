@@ -168,8 +168,9 @@ class Results:
     def better_than(self, other: Results) -> Mask:
         """Row by row, whether this is strictly better. A single row is compared with all."""
         better: Mask = self.value < other.value
-        better &= self.violation == other.violation
-        better |= self.violation < other.violation
+        if self.violation.tobytes() != other.violation.tobytes():  # mostly all are 0
+            better &= self.violation == other.violation
+            better |= self.violation < other.violation
         if "failed_constraints" in self._optional:
             better |= (self._failed_violation() < other._failed_violation()) & ~other.succeeded
         return better
@@ -181,7 +182,8 @@ class Results:
         np.putmask(self.value, better, other.value)
         np.putmask(self.violation, better, other.violation)
         np.putmask(self.key, better, other.key)
-        self.missing[better] = False
+        if 1 in self.missing.tobytes():  # faster than `any`
+            self.missing[better] = False
         for ours, theirs in self._aligned_tables(other):
             np.copyto(ours, theirs, where=better[:, None])
         return better
@@ -196,7 +198,8 @@ class Results:
     def _aligned_tables(self, other: Results) -> list[tuple[Floats, Floats]]:
         """Each table that either has: ours, made if we lack it, and theirs."""
         pairs = []
-        if width := max(self.constraints.shape[1], other.constraints.shape[1]):
+        if self.constraints.shape[1] or other.constraints.shape[1]:
+            width = max(self.constraints.shape[1], other.constraints.shape[1])
             self.constraints = self._widened(width)
             pairs.append((self.constraints, other._widened(width)))
         if self._optional or other._optional:

@@ -74,8 +74,7 @@ class Encoding:
                 half[short] += np.spacing(np.maximum(half, np.abs(middle)))[short]
             self._overshoots = bool(((middle - half < start) | (middle + half > end)).any())
         self._may_overflow = bool((np.maximum(-low, high) > 1e308).any())
-        self._scale: Floats | float = _uniform(half)
-        self._shift: Floats | float = _uniform(middle)
+        self._scale, self._shift = _uniform(half), _uniform(middle)
 
     @functools.cached_property
     def combinations(self) -> Floats | None:
@@ -186,6 +185,6 @@ def _to_digits(parameter: Float, values: Floats) -> Floats:
     return rounding.to_digits(values, parameter.digits).clip(*bounds)
 
 
-def _uniform(values: Floats) -> Floats | float:
+def _uniform(values: Floats) -> Floats:
     """One number if all are equal: NumPy applies it several times faster than a short row."""
-    return float(values[0]) if len(values) and (values == values[0]).all() else values
+    return np.array(values[0]) if len(values) and (values == values[0]).all() else values

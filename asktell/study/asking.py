@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import attrs
 import numpy as np
@@ -83,6 +83,8 @@ class Ask:
         self._order: Ints | None = None
         self._placing: Placing | PoolPlacing | None = None
         self._new: tuple[Floats, Origins] | None = None
+        self.ids: Sequence[int] = ()
+        """Those handed out. The user may change the batch's own list."""
         if self.wanted:
             self._prepare()
 
@@ -207,9 +209,11 @@ class Ask:
             leases.hand_out(study, new, lease, codes if counts.has_points else codes.copy())
             origins.id = np.arange(new.start, new.stop)
             study.search.expect(origins)
-            return Batch(list(range(new.start, new.stop)), settings.space.present(codes))
+            self.ids = range(new.start, new.stop)
+            return Batch(self.ids, settings.space.present(codes))
         ids = self._in_turn()
         leases.hand_out(study, ids, lease)
+        self.ids = ids.tolist()
         return Batch(ids.tolist(), settings.candidates(record.read(ids)))
 
     def _in_turn(self) -> Ints:
@@ -241,7 +245,8 @@ class Ask:
         run, out = search.strategy.run, study.record.counts.pending
         if out and len(replaced := search.replaced_ids):
             out -= int(np.count_nonzero(study.record.read(replaced).state == State.PENDING))
-        out -= study.count_queued(State.PENDING)
+        if out:
+            out -= study.count_queued(State.PENDING)
         run.asked = self._asked // study.runs_per_design
         run.workers = -(-(out + (self._count or 1)) // self._at_once)
         run.given, run.same = self._given.on(study.cube) if self._given else (None, None)

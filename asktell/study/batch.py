@@ -18,11 +18,21 @@ class Batch(Sequence[Any]):
     They are the caller's own copies. For an array space, `np.asarray(batch)` is the matrix.
     """
 
-    __slots__ = ("_candidates", "ids")
+    __slots__ = ("_candidates", "_ids")
 
-    def __init__(self, ids: list[int], candidates: Floats | list[dict[str, Any]]) -> None:
-        self.ids = ids
+    def __init__(self, ids: list[int] | range, candidates: Floats | list[dict[str, Any]]) -> None:
+        self._ids = ids
         self._candidates = candidates
+
+    @property
+    def ids(self) -> list[int]:
+        if isinstance(self._ids, range):  # the plain loop never reads them
+            self._ids = list(self._ids)
+        return self._ids
+
+    @ids.setter
+    def ids(self, ids: list[int]) -> None:
+        self._ids = ids
 
     def __len__(self) -> int:
         return len(self._candidates)

@@ -24,8 +24,10 @@ _PLAIN = frozenset({np.ndarray, list, tuple, float, int, np.float64})
 """The usual types, which skip the slower checks against abstract classes."""
 _REALS = frozenset({float, int, np.float64})
 _ROWS = frozenset({list, tuple})
+_SIZED = (np.ndarray, list, Sized)
+"""The first two spare most calls the slow check against an abstract class."""
 _TRUTHS = frozenset({bool, np.bool_})
-_STATES = np.array([State.FAILED, State.SUCCEEDED], np.int8)
+_SUCCEEDED = np.array([State.SUCCEEDED], np.int8)
 _ONLY_RESULTS = "tell() takes the results, without the candidates: tell(values, ids=batch.ids)."
 
 
@@ -89,9 +91,9 @@ def read_runs(values: Floats, constraints: Any, info: Any) -> Runs:
         rows = _constraint_rows(constraints, finite)
         if rows.shape[1]:
             runs.constraints = rows
-    runs.state = _STATES.take(finite)
-    if np.count_nonzero(finite) < len(values):
-        values[~finite] = np.nan
+    runs.state = _SUCCEEDED.repeat(runs.count)
+    if 0 in finite.tobytes():  # faster than `all`
+        values[~finite], runs.state[~finite] = np.nan, State.FAILED
     if info is not None:
         runs.info = read_info(info, len(values))
     return runs
@@ -133,7 +135,7 @@ def read_numbers(given: Any, label: str) -> Floats:
 
 
 def is_row(value: object) -> bool:
-    return isinstance(value, Sized) and getattr(value, "ndim", 1) > 0
+    return isinstance(value, _SIZED) and getattr(value, "ndim", 1) > 0
 
 
 def has_units(value: object) -> bool:

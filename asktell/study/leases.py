@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
+import attrs
 import numpy as np
 
 from asktell.arrays import Floats, Ints
@@ -19,10 +20,11 @@ if TYPE_CHECKING:
     from asktell.study.study import Study
 
 MAX_DEATHS = 3
-_PENDING = np.int8(State.PENDING)
+_PENDING = np.array(State.PENDING, np.int8)
 
 
-class Lease(NamedTuple):
+@attrs.define
+class Lease:
     holder: str | None
     """None for detached candidates."""
     seconds: float | None = None
@@ -44,7 +46,8 @@ def hand_out(study: Study, ids: Ids, lease: Lease, codes: Floats | None = None) 
         columns |= lease.describe(Batch(runs.id.tolist(), designs))
     elif codes is None:
         columns |= {"derived": None, "fingerprint": None}
-    record.put(ids, **columns, state=_PENDING)
+    columns["state"] = _PENDING
+    record.put(ids, columns)
     count = len(record.read(ids) if codes is None else codes)
     counts.pending += count
     if codes is None:
@@ -54,16 +57,16 @@ def hand_out(study: Study, ids: Ids, lease: Lease, codes: Floats | None = None) 
 def take_back(record: Record, ids: Ints, *, died: bool = False) -> None:
     """Have these pending runs asked again."""
     runs = record.read(ids)
-    record.put(
-        ids,
-        asked=objects(runs.codes),
-        releases=runs.releases + 1,
-        deaths=runs.deaths + 1 if died else runs.deaths,
-        holder=None,
-        job=None,
-        deadline=np.nan,
-        state=State.WAITING,
-    )
+    columns = {
+        "asked": objects(runs.codes),
+        "releases": runs.releases + 1,
+        "deaths": runs.deaths + 1 if died else runs.deaths,
+        "holder": None,
+        "job": None,
+        "deadline": np.nan,
+        "state": State.WAITING,
+    }
+    record.put(ids, columns)
     record.counts.pending -= len(ids)
     record.counts.waiting += len(ids)
 

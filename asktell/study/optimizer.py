@@ -178,7 +178,7 @@ class Optimizer(StudyView):
         detached = detach is not False and checks.flag("detach", detach)
         terms = leases.Lease(None if detached else self._store.holder, lease)
         batch = self._ask(count, terms, given, inputs.listed(same))
-        if not batch and count != 0 and (given is not None or same is not None) and not self.done:
+        if (given is not None or same is not None) and not batch and count != 0 and not self.done:
             warn(
                 "No design with these values is left to ask, though the study is not done. Ask "
                 "without them, or withdraw any waiting designs that hold the rest of the budget."
@@ -204,7 +204,7 @@ class Optimizer(StudyView):
                     batch = ask.hand_out(lease)
             if ask.orphaned:
                 self._batches.forget(ask.orphaned)
-            self._batches.take(batch.ids.copy(), study.record.counts.batches)
+            self._batches.take(ask.ids, study.record.counts.batches)
             return batch
 
         with self._lock:
@@ -237,22 +237,24 @@ class Optimizer(StudyView):
         constraint for each. `x` need not lie on a step. True and False are refused, and a quantity
         with units is read as its bare number, with a warning.
         """
-        fitness, ids, constraints, info = map(inputs.listed, (fitness, ids, constraints, info))
+        fitness, ids = inputs.listed(fitness), inputs.listed(ids)
+        constraints, info = inputs.listed(constraints), inputs.listed(info)
         per, told = "candidate" if ids is None else "id", None
 
-        def read(settings: Settings, answered: list[int]) -> tuple[Runs, Runs | None]:
+        def read(settings: Settings, answered: Sequence[int]) -> tuple[Runs, Runs | None]:
             runs = read_told(settings, fitness, len(answered), constraints, info, per)
             return runs, None if actual is None else _actual(settings, actual, len(answered))
 
-        def step(study: Study) -> tuple[Study, list[int]]:
+        def step(study: Study) -> tuple[Study, Sequence[int]]:
             answered = self._the_one_batch(study) if told is None else told
-            telling.tell(study, answered, *read(study.settings, answered))
+            runs, designs = read(study.settings, answered)
+            telling.tell(study, answered, runs, designs)
             return study, answered
 
         def as_told(settings: Settings) -> tuple[list[int], Runs]:
             answered = told or (self._batches.ids() if self._batches.count_batches() == 1 else [])
             runs, designs = read(settings, answered)
-            return answered, runs if designs is None else runs.replace(codes=designs.codes)
+            return list(answered), runs if designs is None else runs.replace(codes=designs.codes)
 
         with self._lock:
             try:
@@ -262,13 +264,13 @@ class Optimizer(StudyView):
                 if not told and _is_empty(fitness):
                     return
                 actual = inputs.listed(x)
-                outcome = self._store.change(step, as_told)
+                study, answered = self._store.change(step, as_told)
             except AskTellError as error:
                 if isinstance(error, ValueError | TypeError):
                     self._explain_order(error, fitness, ids)
                 _carry(error, fitness, ids, constraints, info)
                 raise
-            self._after_tell(*outcome)
+            self._after_tell(study, answered)
 
     def add(
         self, candidates: Any, fitness: Fitness, constraints: Any = None, info: Any = None
@@ -389,7 +391,7 @@ class Optimizer(StudyView):
         with self._lock:
             return self._store.change(lambda study: step(study, *arguments))
 
-    def _the_one_batch(self, study: Study) -> list[int]:
+    def _the_one_batch(self, study: Study) -> Sequence[int]:
         open_ = self._batches
         if (batches := open_.count_batches()) > 1:  # another process may have answered some
             open_.forget([id_ for id_ in open_.ids() if not telling.can_tell(study.record, id_)])
@@ -413,7 +415,7 @@ class Optimizer(StudyView):
             if remedy := inputs.misplaced_candidates(fitness, ids, settings_of(self).space):
                 error.args = (f"{error} {remedy}",)
 
-    def _after_tell(self, study: Study, ids: list[int]) -> None:
+    def _after_tell(self, study: Study, ids: Sequence[int]) -> None:
         """A step of its own, so the results are safe before the strategy sees them."""
         self._batches.forget(ids)
         if study.search is None or not study.search.is_complete:

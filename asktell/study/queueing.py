@@ -45,7 +45,7 @@ def new_runs(study: Study, codes: Floats, order: Ints | None = None, **columns: 
     if study.settings.cases:
         columns["design"] = ids[::per_design].repeat(per_design)
         columns["case"] = (ids - new.start) % per_design if order is None else order.ravel()
-    record.put(new, codes=codes.repeat(per_design, axis=0), **columns, state=State.WAITING)
+    record.put(new, {"codes": codes.repeat(per_design, axis=0), **columns, "state": State.WAITING})
     record.counts.waiting += len(ids)
     return ids
 

@@ -252,8 +252,8 @@ class Record:
         self.counts.next_id += count
         return slice(start, start + count)
 
-    def put(self, ids: Ids, **columns: Any) -> None:
-        """Change some columns of open runs. The caller keeps the counts in step."""
+    def put(self, ids: Ids, columns: dict[str, Any]) -> None:
+        """Change these columns of open runs, using up the dict. The caller keeps the counts."""
         large = {}
         if self.storage:
             large = {name: columns.pop(name) for name in LARGE if name in columns}
@@ -273,10 +273,10 @@ class Record:
         told.seq = np.arange(start + 1, start + 1 + told.count)
         if self._designs is not None and "source" in vars(told):
             told.digest = np.array(told.digests())
-        columns = dict(vars(told))
+        columns = vars(told).copy()
         # Last, so that Ctrl-C leaves each run either open or whole.
         columns["state"] = columns.pop("state")
-        self.put(ids, **columns)
+        self.put(ids, columns)
         told.id = table.id[ids]
         told.codes = table.codes[ids] if self._designs is None else self.read(ids).codes
         self._ended[start : start + told.count] = told.id
@@ -295,7 +295,7 @@ class Record:
         self._table = self._table.copy()
         self._table.clear(changed.id, set(COLUMNS) - {"id", *LARGE})
         changed.add_up_violation()
-        self.put(changed.id, **vars(changed))
+        self.put(changed.id, vars(changed).copy())
         if were is not None:
             self.add_revisions(were)
         self.recount()

@@ -118,7 +118,7 @@ def retry(study: Study, ids: list[int] | None) -> list[int]:
     again = record.new_ids(len(runs))
     source = np.where(runs.source == Source.ADDED, Source.ASKED, runs.source)
     columns = vars(runs.only(["codes", "case", "design", "outside"]))
-    record.put(again, **columns, source=source, state=State.WAITING)
+    record.put(again, {**columns, "source": source, "state": State.WAITING})
     record.counts.waiting += len(runs)
     return list(range(again.start, again.stop))
 

@@ -57,6 +57,8 @@ class Column(Generic[_Scalar]):
         shape = (count, width) if self.is_table else count
         if self.blank == 0:  # untouched pages of zeros cost nothing
             return np.zeros(shape, self.dtype)
+        if self.blank is None:  # a new array of objects is full of it
+            return np.empty(shape, self.dtype)
         return np.full(shape, self.blank, self.dtype)
 
 
@@ -235,7 +237,8 @@ class Runs:
             self.violation = np.zeros(self.count)
         if "outside" in kept:
             self.violation += self.outside
-        self.violation[self.state != _SUCCEEDED] = np.inf
+        if self.state.tobytes() != _SUCCEEDED * self.count:
+            self.violation[~self.succeeded] = np.inf
 
     def order(self, sign: float) -> Ints:
         """Rows from best to worst. The id settles ties, whatever the order of arrival."""
@@ -268,7 +271,7 @@ LARGE = ("curves", "residuals")
 """A stored study reads these columns only when they are needed."""
 SCORES = ("value", "objectives", "residuals", "constraints", "violation", "digest")
 RESULT = ("outputs", "curves", "info", *SCORES)
-_SUCCEEDED = np.int8(State.SUCCEEDED)
+_SUCCEEDED = bytes([State.SUCCEEDED])
 
 
 def _is_equal(first: Any, second: Any) -> bool:

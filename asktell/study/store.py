@@ -61,20 +61,30 @@ class MemoryStore:
         return self._study
 
     def __exit__(self, kind: type[BaseException] | None, _error: object, _trace: object) -> None:
+        if kind is not None:
+            self._recover_from(kind)
+
+    def _recover_from(self, kind: type[BaseException]) -> None:
         # Nothing is set aside for Ctrl-C beforehand, since every call would pay for that.
-        if kind is not None and not issubclass(kind, Exception):
+        if not issubclass(kind, Exception):
             self._study.recover()
 
     def searching(self, step: Callable[[], _Outcome], *, wait: bool = True) -> _Outcome:
-        with self:
+        try:  # unlike `with self`, this costs nothing
             return step()
+        except BaseException as error:
+            self._recover_from(type(error))
+            raise
 
     def detached(self) -> Study:
         return self._study
 
     def change(self, step: Callable[[Study], _Outcome], told: Told | None = None) -> _Outcome:
-        with self:
+        try:
             return step(self._study)
+        except BaseException as error:
+            self._recover_from(type(error))
+            raise
 
     def set_aside(self, told: Told) -> None:
         """Memory is never out of reach."""

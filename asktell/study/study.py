@@ -38,6 +38,7 @@ _FAULTS_BEFORE_RESTART = 2
 _OUTPUTS_AT_ONCE, _FEWEST_WITH_OUTPUTS = 500_000, 50
 """Numbers, and results however long their curves are."""
 _NO_IDS: Ints = np.empty(0, np.int64)
+_PENDING, _OPEN = (State.PENDING,), (State.PENDING, State.WAITING)
 
 
 @attrs.define(eq=False, on_setattr=attrs.setters.NO_OP)
@@ -96,7 +97,7 @@ class Study:
     def spent(self, *, waiting: bool = False) -> float:
         """The cost of the results and the pending runs, and perhaps of those that wait."""
         counts = self.record.counts
-        states = (State.PENDING, State.WAITING) if waiting else (State.PENDING,)
+        states = _OPEN if waiting else _PENDING
         if self.settings.space.fidelity:
             runs = self.record.all_runs()
             is_paid = (runs.is_result | np.isin(runs.state, states)) & ~runs.added

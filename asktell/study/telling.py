@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import collections
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -20,11 +21,11 @@ _OPEN = (State.WAITING, State.PENDING)
 _GONE = (State.WITHDRAWN, State.CANCELLED)
 
 
-def tell(study: Study, ids: list[int], told: Runs, actual: Runs | None = None) -> None:
+def tell(study: Study, ids: Sequence[int], told: Runs, actual: Runs | None = None) -> None:
     """`actual` has the designs that were really run."""
     record, span = study.record, range(ids[0], ids[0] + len(ids))
     rows: Ids = slice(span.start, span.stop)
-    if not (ids == list(span) and record.are_pending(span)):
+    if not ((ids == span or ids == list(span)) and record.are_pending(span)):
         _check_tellable(record, ids)
         rows = np.array(ids)
     elif actual is None and not (
@@ -119,7 +120,7 @@ def can_tell(record: Record, id_: int) -> bool:
     return bool(releases and releases > np.count_nonzero(record.all_runs().repeats == id_))
 
 
-def _check_tellable(record: Record, ids: list[int]) -> None:
+def _check_tellable(record: Record, ids: Sequence[int]) -> None:
     seen: set[int] = set()
     for id_ in ids:
         if id_ in seen:

@@ -100,7 +100,10 @@ def checked_diagnostics(strategy: Strategy) -> dict[str, Any]:
     returned = call(strategy, "diagnostics")
     if not isinstance(returned, dict):
         raise fault(type(strategy), f"returned {brief(returned)} from diagnostics(), not a dict.")
-    return {str(k): v if type(v) in _PLAIN else _plain(v) for k, v in returned.items()}
+    view = {}
+    for key, value in returned.items():
+        view[str(key)] = value if type(value) in _PLAIN else _plain(value)
+    return view
 
 
 def _plain(value: Any) -> Any:

@@ -20,9 +20,10 @@ def as_results(
 ) -> Results:
     """One that was cancelled, or lacks something, is `missing`. A gap in the residuals is 0."""
     kept, optional = vars(runs), {}
-    value, violation = runs.value * signs.item(0), runs.violation.copy()
+    value = runs.value.copy() if signs.item(0) > 0 else -runs.value
+    violation = runs.violation.copy()
     constraints = kept["constraints"].copy() if "constraints" in kept else np.empty((runs.count, 0))
-    missing = np.zeros(runs.count, dtype=bool)
+    missing = np.zeros(runs.count, bool)
     if len(signs) > 1:
         optional["values"] = runs.values * signs
     if "residuals" in kept and runs.succeeded.any():

@@ -164,13 +164,14 @@ class Search:
             count = min(count, size - start or size)
         end = min(start + count, size)
         points, slots = generation.points[start:end], np.arange(start, end)
+        keys = np.arange(state.first_key + start, state.first_key + end)
         if lacking := count - (end - start):
             offered = self._offered_spares(lacking, generation)
             points = np.concatenate([points, offered])
             slots = np.concatenate([slots, generation.proposed + np.arange(len(offered))])
+            keys = slots + state.first_key
             generation.spares += len(offered)
             self.strategy.run.next_key += len(offered)
-        keys = slots + state.first_key
         if lacking := count - len(points):
             points = np.concatenate([points, generation.spares_around(best(), lacking, self.rng)])
             slots, keys = (np.concatenate([each, np.full(lacking, -1)]) for each in (slots, keys))
