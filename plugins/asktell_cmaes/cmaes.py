@@ -10,7 +10,7 @@ from asktell import option
 from asktell.models import Floats
 from asktell_cmaes.evolution import Evolution
 from asktell_cmaes.gaussian import Gaussian, default_population
-from asktell_swarm.operators import WIDTH, has_constraints
+from asktell_swarm.operators import WIDTH, any_of, clip, has_constraints
 
 FULL_MODEL_LIMIT = 200
 """Above this dimension a full covariance takes too many evaluations to learn."""
@@ -58,17 +58,17 @@ class CmaEs(asktell.Strategy):
 
     def ask(self) -> Floats:
         self.samples = self._draw(self.evolution.population)
-        self.points = self.samples.clip(-1.0, 1.0)
+        self.points = clip(self.samples.copy())
         return self.points
 
     def spare(self, count: int, so_far: asktell.Results) -> Floats:
-        return self._draw(count).clip(-1.0, 1.0)
+        return clip(self._draw(count))
 
     def tell(self, results: asktell.Results) -> None:
         samples, foreign = self.samples, None
-        moved = results.x != self.points
-        if self.extra is not None or np.count_nonzero(moved) or np.count_nonzero(results.missing):
-            came = ~results.missing
+        is_as_asked = results.x.tobytes() == self.points.tobytes()
+        if self.extra is not None or not is_as_asked or any_of(results.missing):
+            moved, came = results.x != self.points, ~results.missing
             samples, foreign = np.where(moved, results.x, samples)[came], moved.any(axis=1)[came]
             results = results[came]
             if self.extra is not None:

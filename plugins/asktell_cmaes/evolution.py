@@ -8,7 +8,7 @@ import numpy as np
 import asktell
 from asktell.models import Floats, Mask
 from asktell_cmaes.gaussian import Gaussian
-from asktell_swarm.operators import rank_of, ranks
+from asktell_swarm.operators import is_within, rank_of, ranks
 
 _WIDEST = 1.0
 _NARROWEST = 1e-14
@@ -36,7 +36,7 @@ class Evolution:
     ) -> None:
         """Update the distribution from the results of at least two samples."""
         gaussian = self.gaussian
-        if np.count_nonzero(np.abs(samples) > 1.0):
+        if not is_within(samples, 1.0):
             # In ranks and standard deviations, the penalty needs no scale of its own.
             outside = (samples - samples.clip(-1.0, 1.0)) / gaussian.spread
             penalty = np.einsum("ij,ij->i", outside, outside) / len(gaussian.mean)

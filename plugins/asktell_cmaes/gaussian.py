@@ -151,7 +151,7 @@ class Gaussian:
             self.covariance += weights.dot(y * y) + r.c_1 * self.path_c**2
         else:
             self.covariance += (y.T * weights).dot(y)
-            self.covariance += (r.c_1 * self.path_c)[:, None] * self.path_c
+            self.covariance += (r.c_1 * self.path_c)[:, None].dot(self.path_c[None])
         # The factor may lag while C has changed by less than a tenth.
         lag = min(1 + n // 10, max(1, int(0.1 / (r.c_1 + r.c_mu))))
         if self.diagonal or self.updates % lag == 0:

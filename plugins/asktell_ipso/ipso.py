@@ -4,6 +4,8 @@ Equation numbers are the paper's. docs/methods/ipso.md explains each departure f
 """
 
 import functools
+from collections.abc import Callable
+from typing import cast
 
 import attrs
 import numpy as np
@@ -15,12 +17,18 @@ from asktell_swarm.operators import WIDTH, Move, clamp, clip, pull, reflect
 from asktell_swarm.swarm import Swarm
 
 
+@functools.cache
+def _gammaincinv() -> Callable[[float, float], float]:
+    """SciPy's function for single numbers, which skips the machinery for arrays."""
+    from scipy.special.cython_special import gammaincinv
+
+    return cast("Callable[[float, float], float]", gammaincinv)
+
+
 @functools.lru_cache(maxsize=1)  # the diagnostics and the next move ask for the same
 def _gamma_share(remaining: float, quantile: float) -> float:
-    import scipy.special
-
     # SciPy takes the shape first, unlike the MATLAB call in the paper.
-    return float(scipy.special.gammaincinv(remaining, quantile)) / quantile
+    return float(_gammaincinv()(remaining, quantile)) / quantile
 
 
 @attrs.define(eq=False)

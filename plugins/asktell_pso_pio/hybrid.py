@@ -11,7 +11,7 @@ import numpy as np
 from asktell import option
 from asktell_pso_pio.landmark import Homing, perturbation_option, survivors_option
 from asktell_pso_pio.particles import ParticleOptions, linear_inertia, particle_move
-from asktell_swarm.operators import Move
+from asktell_swarm.operators import Move, offsets
 
 
 @attrs.define(eq=False)
@@ -49,9 +49,9 @@ class PsoPio(Homing):
     def review(self) -> None:
         if self.t <= 1:  # the scattered start has no part in (15)
             return
-        offsets = self.x - self.leader
-        distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))  # (12)
-        distances -= np.add.reduce(distances) / len(distances)  # (13)
+        away = offsets(self.leader, self.x)
+        distances = np.sqrt(np.einsum("ij,ij->i", away, away))  # (12)
+        distances -= float(np.add.reduce(distances)) / len(distances)  # (13)
         spread = float(distances.dot(distances)) / len(distances)  # (14)
         self.largest_spread = max(self.largest_spread, spread)  # (15)
         self.diversity = spread / self.largest_spread if self.largest_spread else 0.0  # (16)

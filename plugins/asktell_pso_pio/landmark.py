@@ -1,11 +1,13 @@
 """The landmark stage of Gu and Meng (2018), which ends PSO-PIO, PIO and IPIO alike."""
 
+import functools
+
 import attrs
 import numpy as np
 
 import asktell
-from asktell.models import Floats
-from asktell_swarm.operators import WIDTH, Move, clip, pull
+from asktell.models import Floats, Ints
+from asktell_swarm.operators import WIDTH, Move, any_of, clip, pull
 from asktell_swarm.roster import Roster
 from asktell_swarm.swarm import Swarm
 
@@ -21,6 +23,12 @@ def survivors_option() -> float:
 def perturbation_option() -> float:
     size: float = asktell.option(0.1, _PERTURBATION, at_least=0, at_most=10)
     return size
+
+
+@functools.lru_cache(maxsize=32)
+def _in_turn(count: int, size: int) -> Ints:
+    """The survivor from which each of `size` pigeons starts."""
+    return np.arange(size) % count
 
 
 @attrs.define(eq=False)
@@ -64,7 +72,7 @@ class Homing(Swarm):
     def select(self, results: asktell.Results) -> None:
         # The new points replace the flock, better or not. With spares in between, that would
         # throw away newer results than these, so `remember` lets each pigeon keep its better one.
-        if self.survivors and np.count_nonzero(results.succeeded):
+        if self.survivors and any_of(results.succeeded):
             self.bests = results.copy()
         else:
             super().select(results)
@@ -75,13 +83,13 @@ class Homing(Swarm):
         count = min(self.survivors, int(np.count_nonzero(self.bests.succeeded)))
         best_first = self.bests.order()[:count]
         flock = self.bests.x.take(best_first, axis=0)
-        x = flock.take(np.arange(len(self.x)) % count, axis=0)
-        x += pull(self.rng, 1.0, self._centre(flock, self.bests.value[best_first]), x)  # (9)
+        x = flock.take(_in_turn(count, len(self.x)), axis=0)
+        x += pull(self.rng, 1.0, self._centre(flock, best_first), x)  # (9)
         if size := self.perturbation() * self.remaining:
             printed = self.options.variant == "printed"  # its (10) is one number for a pigeon
             r = self.rng.random((len(x), 1) if printed else x.shape)
-            r1, r2 = self.rng.random((2, *x.shape))
-            r1 -= r2
+            r1 = self.rng.random(x.shape)
+            r1 -= self.rng.random(x.shape)
             r1 *= size * self.span * r  # (10)
             x += r1  # (11)
         return clip(x), self.v
@@ -98,13 +106,14 @@ class Homing(Swarm):
         self.latest, self.roster = self.latest[kept], Roster.of(len(kept))
         self.skipped += size - self.survivors
 
-    def _centre(self, flock: Floats, values: Floats) -> Floats:
-        """Eq. (8). The flock comes best first."""
+    def _centre(self, flock: Floats, rows: Ints) -> Floats:
+        """Eq. (8). The flock is these rows of `bests`, best first."""
         if self.options.variant == "recommended":
             weights = np.arange(len(flock), 0.0, -1)
             total = len(flock) * (len(flock) + 1) / 2
         else:
             # fit = 1/f, scaled so that it cannot overflow, with f raised if it is not positive.
+            values = self.bests.value[rows]
             cost = values / 2 - min(values.min() / 2, 0) + 1e-300
             weights = cost.min() / cost
             total = len(flock) * weights.sum()

@@ -3,13 +3,15 @@
 Equation numbers are the paper's. docs/methods/pso-pio.md explains each departure from it.
 """
 
+import functools
+
 import attrs
 import numpy as np
 
 from asktell import option
 from asktell.models import Floats
 from asktell_swarm import options
-from asktell_swarm.operators import WIDTH, Move, clamp, clip, ranks, wall
+from asktell_swarm.operators import WIDTH, Move, clamp, clip, wall
 from asktell_swarm.swarm import Swarm
 
 
@@ -42,9 +44,16 @@ def particle_move(swarm: Swarm) -> Move:
     return x, v
 
 
-def _jump(swarm: Swarm, x: Floats) -> None:
+@functools.lru_cache(maxsize=8)
+def _chance_by_rank(size: int) -> Floats:
     # Ranks take the place of values, so that the scale of the objective does not matter.
-    [jumpers] = (swarm.rng.random(len(x)) < np.exp(-ranks(swarm.bests))).nonzero()  # (3)
+    return np.exp(-np.arange(size))  # (3)
+
+
+def _jump(swarm: Swarm, x: Floats) -> None:
+    chance = np.empty(len(x))
+    chance[swarm.bests.order()] = _chance_by_rank(len(x))
+    [jumpers] = (swarm.rng.random(len(x)) < chance).nonzero()
     # They are one or two, for which single draws cost less than arrays.
     coordinates = [swarm.rng.integers(x.shape[1]) for _ in range(len(jumpers))]
     for jumper, coordinate in zip(jumpers.tolist(), coordinates, strict=True):

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import asktell
-from asktell.models import Floats, Ints
+from asktell.models import Floats, Ints, Mask
 
 Move = tuple[Floats, Floats]
 """The next position and velocity of every particle."""
@@ -15,18 +15,40 @@ _LOW, _HIGH = np.array(-1.0), np.array(1.0)
 """The bounds. As arrays they need no converting at each call."""
 
 
+def any_of(mask: Mask) -> bool:
+    """`mask.any()`, in a tenth of the time for the few rows of a generation."""
+    return 1 in mask.tobytes()
+
+
+def offsets(target: Floats, x: Floats) -> Floats:
+    """target - x, where the target has a row for each particle or is one point for all."""
+    if target.ndim > 1:
+        return target - x
+    # Copying a row into all of them costs less than broadcasting it in arithmetic.
+    step = np.empty(x.shape)
+    step[:] = target
+    step -= x
+    return step
+
+
 def pull(rng: np.random.Generator, strength: float, target: Floats, x: Floats) -> Floats:
     """strength·r·(target - x), with a fresh r for each particle and coordinate."""
-    step = target - x
+    step = offsets(target, x)
     step *= rng.random(x.shape)
-    step *= strength
+    if strength != 1:
+        step *= strength
     return step
+
+
+def is_within(x: Floats, limit: float) -> bool:
+    """Whether no number is beyond ±limit. That is usual, and looking costs less than clipping."""
+    return not x.size or (x.item(x.argmin()) >= -limit and x.item(x.argmax()) <= limit)
 
 
 def clamp(v: Floats, share: float | None) -> Floats:
     """Limit each component to that share of the box's width, or only keep it from overflowing."""
     limit = 1e100 if share is None else share * WIDTH
-    return v.clip(-limit, limit, out=v)
+    return v if is_within(v, limit) else v.clip(-limit, limit, out=v)
 
 
 def clip(x: Floats) -> Floats:
@@ -35,6 +57,8 @@ def clip(x: Floats) -> Floats:
 
 def wall(x: Floats, v: Floats) -> Move:
     """Stop at the bounds: clip the position and zero that component of the velocity."""
+    if is_within(x, 1.0):
+        return x, v
     inside = x.clip(_LOW, _HIGH)
     np.putmask(v, inside != x, 0.0)
     return inside, v
@@ -42,6 +66,8 @@ def wall(x: Floats, v: Floats) -> Move:
 
 def reflect(x: Floats) -> Floats:
     """Mirror at the bound that was crossed, and stop at the opposite one."""
+    if is_within(x, 1.0):
+        return x
     mirrored = x.clip(_LOW, _HIGH)
     mirrored += mirrored
     mirrored -= x

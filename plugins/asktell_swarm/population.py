@@ -5,7 +5,7 @@ import numpy as np
 
 import asktell
 from asktell.models import Floats, Ints
-from asktell_swarm.operators import can_be_ranked, improve, welcome
+from asktell_swarm.operators import any_of, can_be_ranked, improve, welcome
 from asktell_swarm.roster import Roster
 
 
@@ -111,7 +111,7 @@ class Population(asktell.Strategy):
     def tell(self, results: asktell.Results) -> None:
         roster = self.roster
         whole = len(results.x) == len(self.x) and not roster.spares
-        if whole and not np.count_nonzero(results.missing):
+        if whole and not any_of(results.missing):
             self.x[:], self.latest, roster.in_step = results.x, results, True
             self.select(results)
         else:
