@@ -64,7 +64,9 @@ class Jacobian:
         fewest = 2 * basis.shape[1] + _SPARE_RESULTS
         for count in dict.fromkeys(int((distances[order] <= each).sum()) for each in _RADII):
             rows = order[: max(count, fewest)]
-            if not steps[rows].any():
+            # The nearest results may all have one value of a stepped parameter, and show no slope.
+            shown, varied = ((each @ basis).any(axis=0) for each in (steps[rows], steps))
+            if not steps[rows].any() or (found and (varied & ~shown).any()):
                 break
             found.append(cls._from_all(steps[rows], residuals[rows], constraints[rows], basis))
             if count <= fewest or found[-1].directions()[1].min() > _AMPLE_RATIO:

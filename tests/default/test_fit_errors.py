@@ -28,8 +28,8 @@ def exact(residuals=cooling, start=(5, 0.4, 0.6)):
     return np.sqrt(exact_covariance(residuals, start).diagonal()).tolist()
 
 
-def fitted(residuals=cooling, space=SPACE, budget=30, batch=1, **settings):
-    opt = Optimizer(space, budget=budget, seed=1, least_squares=True, **settings)
+def fitted(residuals=cooling, space=SPACE, budget=30, batch=1, seed=1, **settings):
+    opt = Optimizer(space, budget=budget, seed=seed, least_squares=True, **settings)
     while not opt.done:
         opt.tell([residuals(**x) for x in opt.ask(batch)])
     return opt
@@ -68,9 +68,10 @@ def test_points_that_are_left_out_are_not_degrees_of_freedom(left_out):
 def test_a_fine_step_counts_as_a_real_number_and_a_coarse_one_as_known():
     fine = fitted(space=SPACE | {"c": Float(-2, 2, step=0.001)}, budget=40)
     assert errors_of(fine) == (close(exact()), "")
-    coarse = fitted(space=SPACE | {"c": Float(-2.4, 2.4, step=0.3)}, budget=40)
     known = exact(lambda a, k: cooling(a, k, 0.6), [5, 0.4])
-    assert errors_of(coarse) == (close([*known, np.nan]), "")
+    for seed in range(1, 5):
+        coarse = fitted(space=SPACE | {"c": Float(-2.4, 2.4, step=0.3)}, budget=40, seed=seed)
+        assert errors_of(coarse) == (close([*known, np.nan]), "")
 
 
 def test_a_parameter_without_effect_leaves_the_others_alone():
