@@ -123,6 +123,14 @@ class Taylor:
         change = step @ self.slopes + _higher_terms(products) @ self.weights / c**2
         return change, self.slopes + (self.steps.T * np.expm1(products)) @ self.weights
 
+    def hessian(self, step: Floats, factors: Floats) -> Floats:
+        """Of the sum of the first outputs, each times its factor."""
+        squared = self.curvature**2
+        products = (squared * (self.steps @ step)).clip(-_FARTHEST, _FARTHEST)
+        weights = squared * np.exp(products) * (self.weights[:, : len(factors)] @ factors)
+        hessian: Floats = (self.steps.T * weights) @ self.steps
+        return hessian
+
 
 def slope_beyond_noise(steps: Floats, changes: Floats) -> float:
     """The typical slope, from the results that differ by far more than the most alike do."""

@@ -117,3 +117,16 @@ def test_residuals_of_another_shape_are_refused_and_not_lost(wrong):
     with pytest.raises(asktell.InputError, match=r"residual|flat row") as caught:
         opt.tell([wrong], ids=[second])
     assert opt.pending.ids == [second] and len(caught.value.fitness[0]) == len(wrong)
+
+
+def test_a_fit_with_large_residuals_reaches_its_least_sum():
+    """Brown and Dennis's problem, on which Gauss-Newton steps alone crawl."""
+    t, start = np.arange(1, 21) / 5, [25, 5, -5, -1]
+
+    def residuals(x):
+        return (x[0] + t * x[1] - np.exp(t)) ** 2 + (x[2] + x[3] * np.sin(t) - np.cos(t)) ** 2
+
+    opt = asktell.Optimizer([(-1e7, 1e7)] * 4, budget=150, seed=11, x0=start, least_squares=True)
+    while not opt.done:
+        opt.tell([residuals(x) for x in opt.ask(1)])
+    assert opt.best.value == pytest.approx(85822.2016, rel=1e-5)

@@ -89,7 +89,8 @@ class ResidualModel:
         middle, half = (high + low) / 2, (high - low) / 2 + 1e-300
         for iteration in range(ITERATIONS):
             residuals, slopes, limits, normals = self._linearise(step, free)
-            system = np.concatenate([(slopes * half[:, None]).T, np.zeros((len(half), len(half)))])
+            rows = np.hstack([slopes, self._second_order(step, residuals, free)]) * half[:, None]
+            system = np.concatenate([rows.T, np.zeros((len(half), len(half)))])
             sizes = np.linalg.norm(system, axis=0)
             system[-len(half) :] = np.diag(1e-8 * sizes + 1e-14 * sizes.max() + 1e-150)
             root = np.linalg.inv(np.linalg.qr(system, mode="r"))
@@ -124,6 +125,15 @@ class ResidualModel:
             if np.abs(move).max() < 1e-3 * np.abs(step).max():
                 break
         return step
+
+    def _second_order(self, step: Floats, residuals: Floats, free: Mask) -> Floats:
+        """A root of the upward curvature that Gauss-Newton omits, and large residuals have."""
+        hessian = self.series.hessian(step, residuals[: self.counted])[np.ix_(free, free)]
+        if not np.isfinite(hessian).all():
+            return hessian[:, :0]
+        values, vectors = np.linalg.eigh(hessian)
+        root: Floats = vectors * np.sqrt(values.clip(0))
+        return root
 
     def _on_equalities(self, step: Floats, free: Mask) -> Floats:
         """On a log scale an equality is curved, so even a short step along it would break it."""

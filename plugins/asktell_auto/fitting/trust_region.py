@@ -21,7 +21,7 @@ from asktell_bayes.local_model import incumbent_of
 # All set by benchmark. Radii are half a side of the box, in units of a sensible step.
 BIGGEST_RADIUS = 1.0
 GOOD_RATIO, POOR_RATIO = 0.6, 0.1
-POISED = 12.0
+POISED = 4.0
 """Geometry is poor where a slope's error is this many times what a fresh result would leave."""
 TOLERANCE = 1e-8
 """Of the gain that the model promises, as a share of the value."""
@@ -31,6 +31,8 @@ BEHIND = 0.02
 """A start is given up when it is promised less than this share of what it lags behind."""
 NEAR = 3
 """Results that the model keeps for each parameter, beyond those that determine it."""
+STEEPEST = 10.0
+"""A parameter's unit shrinks until its slope is at most this many times the median one."""
 MISS_SHRINK = 0.8
 FAILURE_SHRINK = 0.7
 WARY_STEPS = 2
@@ -41,6 +43,7 @@ _BATCH_RADII = (1.0, 0.3, 3.0, 0.08)
 _BLOCKED = 1e-4
 """With less to gain within the boundary, as a share of the value, the boundary is tested."""
 _SMALLEST_RADIUS = 1e-13
+_TIGHTEST = 1e-6
 _MOST_PROGRESS = 2000
 
 
@@ -73,12 +76,15 @@ class TrustRegion:
     is_finished: bool = False
     has_converged: bool = False
     """What is left to gain is small beside the scatter of the data."""
+    squeeze: Floats = attrs.field(kw_only=True)
+    """By coordinate, the share of a sensible step that is its unit."""
     rounds: int = 0
     """Of finite differences for the standard errors."""
 
     @classmethod
     def blank(cls, problem: asktell.Problem, radius: float) -> TrustRegion:
-        return cls(asktell.Results.unknown(np.empty((0, problem.dimension))), radius)
+        none = asktell.Results.unknown(np.empty((0, problem.dimension)))
+        return cls(none, radius, squeeze=np.ones(problem.dimension))
 
     @property
     def incumbent(self) -> asktell.Results:
@@ -144,14 +150,25 @@ class TrustRegion:
         axes = np.flatnonzero(problem.categories == 0)
         if not len(others):
             return None
-        scale = now.scale_at(centre.x[0])[axes]
+        scale = (now.scale_at(centre.x[0]) * self.squeeze)[axes]
         model = ResidualModel.fit(problem, centre, others, axes, scale, self.smoothness)
+        if len(others) >= len(axes):
+            self._rescale(model)
         self.smoothness = model.series.smoothness
         if self.wary_steps:
             failed = model.step_to(self.results.x[self.results.failed])
             boundary = Boundary.between(model.step_to(results.x), failed)
             model = attrs.evolve(model, boundary=boundary)
         return model if np.isfinite(model.series.slopes).all() else None
+
+    def _rescale(self, model: ResidualModel) -> None:
+        """The errors of a parameter that is far steeper than the rest would hide their slopes."""
+        squeeze, is_real = self.squeeze[model.axes], model.problem.levels[model.axes] == 0
+        norms = np.linalg.norm(model.series.slopes[:, : model.counted], axis=1) / squeeze
+        if np.isfinite(norms).all() and len(felt := np.sort(norms[norms > 0])):
+            wanted = STEEPEST * felt[(len(felt) - 1) // 2] / norms
+            wanted = wanted.clip(squeeze / 3, 3 * squeeze).clip(_TIGHTEST, 1)
+            self.squeeze[model.axes] = np.where(is_real, wanted, 1)
 
     def _choose(
         self, now: Context, model: ResidualModel, count: int, out: Floats, key: int, record: float
