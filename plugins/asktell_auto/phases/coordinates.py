@@ -141,6 +141,8 @@ class Coordinates(Stepwise):
 
     def _next_round(self, now: Moment, error: float) -> None:
         each = max(1, (now.workers - 1) // len(self.profiles))
+        if now.workers > 1 and not self.rounds:
+            each = max(each, 2)  # both bounds, which need no wait between them
         self.varied, places = [], []
         for j, profile in self.profiles.items():
             taken: list[float] = []

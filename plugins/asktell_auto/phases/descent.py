@@ -266,7 +266,9 @@ class Descent(Stepwise):
         self._try(now, self.line, 1.0)
 
     def _try(self, now: Moment, line: Line, length: float) -> None:
-        lengths = line.try_around(length, max(1, now.workers // 2))
+        # Workers that are not free at once would make it wait for the slowest of several lengths.
+        free = now.workers - len(now.pending()) if now.workers > 1 else 1
+        lengths = line.try_around(length, max(1, free // 2))
         self.request(self._at(self.here.x[0, self.free] + lengths[:, None] * line.direction))
 
     def _merit(self, results: asktell.Results) -> Floats:

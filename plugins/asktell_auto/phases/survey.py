@@ -70,7 +70,7 @@ class Diagnosis(Stepwise):
         diagnosis = cls(pair=pair, contrast=contrast, reason=reason)
         # A step too small to change a smooth value shows noise, also that of an adaptive solver.
         twins = pair.x * np.where(now.problem.levels == 0, 1 - 1e-12, 1)
-        diagnosis.request(np.concatenate([diagnosis._swapped(now), twins]))
+        diagnosis.request(np.concatenate([diagnosis._swapped(now, 0), twins]))
         return diagnosis
 
     @property
@@ -81,33 +81,34 @@ class Diagnosis(Stepwise):
         known, values = now.known, self.pair.value
         known.contrast = self.contrast
         rounding = 10 * known.resolution(np.abs(values).max()) + 1e-12 * known.contrast
+        sides = results.value[: len(results) if self.swaps else 2].reshape(-1, 2)
         if not self.swaps:
             jitter = np.abs(results.value[2:] - values)
             noise = float(jitter[np.isfinite(jitter)].max(initial=0))
             if known.noisy or noise > rounding + 1e-8 * known.contrast:
                 known.noisy, known.noise = True, noise
-        interaction = abs(results.value[:2].sum() - values.sum())
+        interactions = np.abs(sides.sum(axis=1) - values.sum())
         tolerance = rounding + 4 * known.noise
-        self.interaction += interaction
-        self.effect += abs(results.value[0] - results.value[1]) / 2
-        self.swaps += 1
+        self.interaction += float(interactions.sum())
+        self.effect += float(np.ptp(sides, axis=1).sum()) / 2
+        self.swaps += len(sides)
         # Noise can hide an interaction, so it takes more swaps and a clear effect to rule one out.
         needed = (now.problem.dimension - 1).bit_length()
         if known.noisy:
             needed += 4
         loud = now.problem.noisy and tolerance > 0.001 * known.contrast
-        if loud or not interaction <= tolerance or results.constraints.shape[1]:
+        if loud or not interactions.max() <= tolerance or results.constraints.shape[1]:
             self.ending = Ending.COUPLED
         elif self.swaps < needed:
-            self.request(self._swapped(now))
+            # Many workers would be idle between one swap and the next.
+            swaps = range(self.swaps, min(needed, self.swaps + max(1, now.workers // 2)))
+            self.request(np.concatenate([self._swapped(now, swap) for swap in swaps]))
         elif known.noisy and self.interaction > 0.15 * self.effect:
             self.ending = Ending.COUPLED
         else:
             self.ending = Ending.SEPARABLE
 
-    def _swapped(self, now: Moment) -> Floats:
+    def _swapped(self, now: Moment, swap: int) -> Floats:
         x, n = self.pair.x, now.problem.dimension
-        chosen = (
-            np.arange(n) >> self.swaps & 1 if 1 << self.swaps < n else now.rng.permutation(n) % 2
-        )
+        chosen = np.arange(n) >> swap & 1 if 1 << swap < n else now.rng.permutation(n) % 2
         return np.where(chosen, x, x[::-1])
