@@ -72,7 +72,7 @@ class Surrogate:
             return None
         fit = gaussian_process.fit(
             known / unit,
-            np.zeros(z.shape[1], dtype=np.int64),
+            np.arange(z.shape[1]),
             outputs[:, 0],
             objective_warps(outputs[:, 0], noisy=False),
             noisy=False,
