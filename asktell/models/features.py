@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Floats, Ints, Mask, wrapped
+from asktell.models.bending import Frame
 
 _CHOICE_HEIGHT = 0.7
 """Two values of a choice are then about as far apart as half the cube's width."""
@@ -25,15 +26,13 @@ class Features:
     unit: Floats
     seen: Floats | None = None
     """The points that the model is fitted to. Their values, and the centre's, share no column."""
-    bend: float = 0.0
-    """Numbers are measured as log(1 + bend·x) / bend, which is finer toward one bound."""
     extra: int = 0
     """Further columns, with a length each, that are 0 at every point of the cube."""
 
     periodic: Mask | None = attrs.field(default=None, kw_only=True)
     """These numbers are measured the shorter way round, which leaves a seam opposite the centre."""
     as_circles: bool = attrs.field(default=False, kw_only=True)
-    """They lie on circles instead, with a second column each. `slopes` does not allow for that."""
+    """They lie on circles instead, with a second column each."""
 
     @property
     def numeric(self) -> Ints:
@@ -47,10 +46,14 @@ class Features:
         choices += [self._circles, len(self.centre) + np.arange(self.extra)]
         return np.concatenate([self.numeric, *choices])
 
+    @property
+    def frame(self) -> Frame:
+        """Of the numeric columns. A periodic one has no bounds to bend toward."""
+        unit = self.unit if self.periodic is None else self.unit * ~self.periodic
+        return Frame(self.centre[self.numeric], unit[self.numeric])
+
     def __call__(self, x: Floats) -> Floats:
-        scaled = (self._bent(x) - self._bent(self.centre)) / self.unit
-        if self.periodic is not None:
-            scaled = np.where(self.periodic, self._steps(x, self.centre), scaled)
+        scaled = self._steps(x, self.centre)
         if not (self._columns or self.as_circles or self.extra):
             return scaled
         radii = 1 / (np.pi * self.unit[self._circles])
@@ -64,12 +67,6 @@ class Features:
         parts += [radii * (np.cos(angles) - 1), np.zeros((len(x), self.extra))]
         return np.concatenate(parts, axis=1)
 
-    def slopes(self, x: Floats) -> Floats:
-        """Of the numeric columns, each by its own coordinate."""
-        bends = self.bend if self.periodic is None else self.bend * ~self.periodic
-        slopes: Floats = (1 / (1 + bends * x) / self.unit)[self.numeric]
-        return slopes
-
     def _steps(self, x: Floats, origin: Floats) -> Floats:
         return wrapped(x - origin, self.periodic) / self.unit
 
@@ -78,9 +75,6 @@ class Features:
         return np.flatnonzero(
             self.periodic if self.as_circles and self.periodic is not None else []
         )
-
-    def _bent(self, x: Floats) -> Floats:
-        return np.log1p(self.bend * x) / self.bend if self.bend else x
 
     def distances(self, x: Floats, point: Floats) -> Floats:
         """As if every value of every choice had a column."""

@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Floats, Ints
-from asktell.models import kernel
+from asktell.models import bending, kernel
 from asktell.models.hyperparameters import Hyperparameters
 from asktell.models.likelihood import Likelihood
 from asktell.models.warping import Warp
@@ -33,6 +33,10 @@ class GaussianProcess:
     """For each point, a row with one number for each column of the output."""
     offset: Floats
     amplitude: Floats
+    curvatures: Floats = attrs.Factory(
+        lambda self: np.empty((len(self.metric), 0)), takes_self=True
+    )
+    """Of the first columns, which are bent before the map."""
 
     @classmethod
     def stack(cls, parts: Sequence[GaussianProcess]) -> GaussianProcess:
@@ -66,7 +70,10 @@ class GaussianProcess:
 
     def linearise(self, x: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """At one point: the means and the standard deviation, each followed by its gradient."""
-        z = x @ self.metric
+        count, (bent, slopes) = self.curvatures.shape[1], np.ones((2, len(self), 1, len(x)))
+        bent *= x
+        bent[:, 0, :count], slopes[:, 0, :count] = bending.bent(x[:count], self.curvatures)
+        z, metric = (bent @ self.metric)[:, 0], self.metric * slopes
         steps = self.points - z[:, None]
         smooth, rough, base, linear = kernel.correlations(np.einsum("kij,kij->ki", steps, steps))
         share, slope = self.smooth_share[:, None], self.slope_variance[:, None]
@@ -78,11 +85,11 @@ class GaussianProcess:
         variance = 1 + kernel.CONSTANT + (slope * z * z).sum(axis=1)
         deviation = np.sqrt(np.maximum(variance - (explained**2).sum(axis=(1, 2)), 1e-16))
         solved = explained.transpose(0, 2, 1) @ self.inverse_factor
-        rise = (((slope * z)[:, None] - solved @ steps) @ self.metric)[:, 0]
+        rise = (((slope * z)[:, None] - solved @ steps) @ metric)[:, 0]
         rise *= (self.amplitude / deviation * (deviation > 2e-8))[:, None]
         weights = self.weights.transpose(0, 2, 1)
         means = (weights @ covariances[..., None])[..., 0] + self.offset
-        return means, weights @ steps @ self.metric, self.amplitude * deviation, rise
+        return means, weights @ steps @ metric, self.amplitude * deviation, rise
 
     def believing(self, x: Floats) -> GaussianProcess:
         """As if the points `x` had given their predicted means: only the uncertainty changes."""
@@ -91,7 +98,7 @@ class GaussianProcess:
         stacked, known = self.points.shape[:2]
         grown = attrs.evolve(
             self,
-            points=np.concatenate([self.points, x @ self.metric], axis=1),
+            points=np.concatenate([self.points, self._mapped(x)], axis=1),
             weights=np.concatenate(
                 [self.weights, np.zeros((stacked, len(x), self.weights.shape[2]))], axis=1
             ),
@@ -112,7 +119,7 @@ class GaussianProcess:
         """An even `count` of joint draws of the first column, by process, point and draw."""
         covariances, _ = self._covariances(x)
         explained = covariances @ self.inverse_factor.transpose(0, 2, 1)
-        joint, variances = attrs.evolve(self, points=x @ self.metric)._covariances(x)
+        joint, variances = attrs.evolve(self, points=self._mapped(x))._covariances(x)
         joint -= explained @ explained.transpose(0, 2, 1)
         draws = rng.standard_normal((len(joint), len(x), count // 2))
         draws = _roots(joint, variances.max(axis=1)) @ np.concatenate([draws, -draws], axis=2)
@@ -142,9 +149,12 @@ class GaussianProcess:
         scores: Floats = self.weights / (np.sqrt(precisions) * self.amplitude[:, None])[..., None]
         return scores
 
+    def _mapped(self, x: Floats) -> Floats:
+        return bending.applied(x, self.curvatures) @ self.metric
+
     def _covariances(self, x: Floats) -> tuple[Floats, Floats]:
         """With the known points, and of each point with itself."""
-        z = x @ self.metric
+        z = self._mapped(x)
         products, norms = z @ self.points.transpose(0, 2, 1), np.einsum("kij,kij->ki", z, z)
         known = np.einsum("kij,kij->ki", self.points, self.points)
         smooth, rough, *_ = kernel.correlations(kernel.squared_distances(products, norms, known))
@@ -196,6 +206,7 @@ def fit(
     tune: bool = True,
     coupled: int = 0,
     is_table: bool = False,
+    frame: bending.Frame | None = None,
 ) -> Fit:
     """Choose the likeliest warp, then improve the hyperparameters by `steps` of L-BFGS.
 
@@ -205,23 +216,28 @@ def fit(
     from scipy.linalg.lapack import dtrtri
 
     y, index = y.reshape(len(x), -1), warp_index
-    settings = start or Hyperparameters.prior_mean(int(groups.max()) + 1, noisy, coupled, is_table)
+    dimension, bent = int(groups.max()) + 1, len(frame.unit) if frame else 0
+    settings = start or Hyperparameters.prior_mean(dimension, noisy, coupled, is_table, bent)
+    if coupled and not settings.coupled:
+        settings = settings.with_couplings(coupled)
     if start is None:
         steps = max(steps, _FIRST_STEPS)
     tune = tune or start is None or index >= len(warps)
     if tune:
-        index = _likeliest(x, groups, y, warps, noisy, settings)
-    likelihood, offset, size = _likelihood(x, groups, y, warps[index], noisy)
+        index = _likeliest(x, groups, y, warps, noisy, settings, frame)
+    likelihood, offset, size = _likelihood(x, groups, y, warps[index], noisy, frame)
     if tune and steps and likelihood.y.any():
         settings = likelihood.maximise(settings, steps)
     factor, settings = _factor(likelihood, settings)
     inverse = np.ascontiguousarray(dtrtri(factor, lower=1)[0])
     whitened = inverse @ likelihood.y
-    metric = settings.metric(groups)[0]
+    metric, curvatures = settings.metric(groups)[0], likelihood.curvatures(settings)
     amplitude = size * math.sqrt(np.vdot(whitened, whitened) / whitened.size) or 1e-3
     fields = (
-        *(metric, x @ metric, settings.smooth_share, settings.slope_variance),
+        *(metric, bending.applied(x, curvatures) @ metric),
+        *(settings.smooth_share, settings.slope_variance),
         *(settings.noise_variance, inverse, size * inverse.T @ whitened, offset, amplitude),
+        curvatures,
     )
     process = GaussianProcess(*(np.asarray(each)[None] for each in fields))
     misfit = len(x) * math.log(amplitude) + np.log(factor.diagonal()).sum()
@@ -231,7 +247,7 @@ def fit(
 
 
 def _likelihood(
-    x: Floats, groups: Ints, y: Floats, warp: Warp, noisy: bool
+    x: Floats, groups: Ints, y: Floats, warp: Warp, noisy: bool, frame: bending.Frame | None
 ) -> tuple[Likelihood, Floats, float]:
     """Of the warped outputs, standardised by the offset and the size that follow it."""
     warped = warp(y)
@@ -239,7 +255,7 @@ def _likelihood(
     size = float(np.abs(warped - offset).max()) or 1.0
     # Noise of one size in the user's units shrinks where the warp compresses.
     shares = warp.slope(y[:, 0]) ** 2 + 1e-3 if noisy else np.ones(len(y))
-    return Likelihood(x, groups, (warped - offset) / size, shares, noisy), offset, size
+    return Likelihood(x, groups, (warped - offset) / size, shares, noisy, frame), offset, size
 
 
 def _factor(likelihood: Likelihood, settings: Hyperparameters) -> tuple[Floats, Hyperparameters]:
@@ -256,6 +272,7 @@ def _likeliest(
     warps: Sequence[Warp],
     noisy: bool,
     settings: Hyperparameters,
+    frame: bending.Frame | None,
 ) -> int:
     from scipy.linalg.lapack import dtrtrs
 
@@ -263,7 +280,7 @@ def _likeliest(
         return 0
     factor, misfits = None, []
     for warp in warps:
-        likelihood, _, size = _likelihood(x, groups, y, warp, noisy)
+        likelihood, _, size = _likelihood(x, groups, y, warp, noisy, frame)
         if noisy or factor is None:
             factor = _factor(likelihood, settings)[0]
         whitened = dtrtrs(factor, likelihood.y, lower=1)[0]

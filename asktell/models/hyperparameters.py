@@ -18,9 +18,10 @@ from asktell.arrays import Floats, Ints
 
 # Means and standard deviations of normal priors, all set by benchmark.
 LENGTH_PER_ROOT_DIMENSION = 1.7
-COMMON_LENGTH_SD = 1.0
-LENGTH_SD = 0.8
+COMMON_LENGTH_SD = 0.8
+LENGTH_SD = 0.65
 COUPLING_SD = 0.3
+COMMON_BEND_SD, BEND_SD = 0.7, 0.5
 SMOOTH_LOGIT = (0.0, 3.0)
 LOG_SLOPE = (0.0, 2.0)
 LOG_NOISE = {False: (-14.0, 4.0), True: (-4.0, 3.0)}
@@ -32,18 +33,25 @@ TABLE_SMOOTH_LOGIT, TABLE_LOG_SLOPE, TABLE_LOG_NOISE = (-2.0, 1.0), (-4.0, 1.0),
 @attrs.frozen(eq=False)
 class Hyperparameters:
     vector: Floats
-    """The log lengths, the upper triangle of M, and the three numbers below."""
+    """The log lengths, the upper triangle of M, the bends, and the three numbers below."""
     dimension: int
     coupled: int = 0
     """How many of the first columns M mixes."""
     is_table: bool = False
     """Their prior is that for a table."""
+    bent: int = 0
+    """How many of the first columns have a bend."""
 
     @classmethod
     def prior_mean(
-        cls, dimension: int, noisy: bool, coupled: int = 0, is_table: bool = False
+        cls, dimension: int, noisy: bool, coupled: int = 0, is_table: bool = False, bent: int = 0
     ) -> Hyperparameters:
-        return cls(_prior(dimension, coupled, noisy, is_table)[0], dimension, coupled, is_table)
+        means = _prior(dimension, coupled, noisy, is_table, bent)[0]
+        return cls(means, dimension, coupled, is_table, bent)
+
+    @property
+    def bends(self) -> Floats:
+        return self.vector[-3 - self.bent : -3]
 
     @property
     def log_lengths(self) -> Floats:
@@ -69,7 +77,12 @@ class Hyperparameters:
         return np.array([(-6.0, 7.0)] * self.dimension + [(-3.0, 3.0)] * couplings + rest)
 
     def at(self, vector: Floats) -> Hyperparameters:
-        return Hyperparameters(vector, self.dimension, self.coupled, self.is_table)
+        return Hyperparameters(vector, self.dimension, self.coupled, self.is_table, self.bent)
+
+    def with_couplings(self, coupled: int) -> Hyperparameters:
+        """The same model, which had none, with room to mix so many columns."""
+        vector = np.insert(self.vector, self.dimension, np.zeros(math.comb(coupled, 2)))
+        return attrs.evolve(self, vector=vector, coupled=coupled)
 
     def shifted(self, *, length: float = 0.0, noise: float = 0.0) -> Hyperparameters:
         """With these added to every log length, and to the log of the noise."""
@@ -88,7 +101,7 @@ class Hyperparameters:
         if not n:
             return metric, lambda by_map: (-by_map.diagonal() * scales) @ members
         upper, exponent = _upper_triangle(n), np.diag(self.log_lengths[groups[:n]])
-        exponent[upper] = self.vector[self.dimension : -3]
+        exponent[upper] = self.vector[self.dimension : -3 - self.bent]
         values, vectors = np.linalg.eigh(exponent, UPLO="U")
         metric[:n, :n] = (vectors * np.exp(-values)) @ vectors.T
 
@@ -105,16 +118,16 @@ class Hyperparameters:
         return metric, chain
 
     def penalty(self, noisy: bool) -> tuple[float, Floats]:
-        """The negative log prior, with its gradient. Lengths vary about their own mean."""
+        """The negative log prior, with its gradient. Lengths and bends vary about their means."""
         n, common_sd = self.dimension, TABLE_COMMON_LENGTH_SD if self.is_table else COMMON_LENGTH_SD
-        means, precisions = _prior(n, self.coupled, noisy, self.is_table)
+        means, precisions = _prior(n, self.coupled, noisy, self.is_table, self.bent)
         offsets = self.vector - means
-        common = offsets[:n].sum() / n
-        offsets[:n] -= common
         gradient = offsets * precisions
-        penalty = (gradient @ offsets + (common / common_sd) ** 2) / 2
-        gradient[:n] += common / common_sd**2 / n
-        return float(penalty), gradient
+        for part, sd in ((slice(n), common_sd), (slice(-3 - self.bent, -3), COMMON_BEND_SD)):
+            if count := len(offsets[part]):
+                common = offsets[part].sum() / count
+                gradient[part] += common * (1 / sd**2 / count - precisions[part])
+        return float(gradient @ offsets) / 2, gradient
 
 
 @functools.lru_cache(maxsize=16)
@@ -123,7 +136,9 @@ def _upper_triangle(size: int) -> tuple[Ints, Ints]:
 
 
 @functools.lru_cache(maxsize=16)
-def _prior(dimension: int, coupled: int, noisy: bool, is_table: bool) -> tuple[Floats, Floats]:
+def _prior(
+    dimension: int, coupled: int, noisy: bool, is_table: bool, bent: int
+) -> tuple[Floats, Floats]:
     """The means and the precisions."""
     per_root, rest = LENGTH_PER_ROOT_DIMENSION, [SMOOTH_LOGIT, LOG_SLOPE, LOG_NOISE[noisy]]
     if is_table:
@@ -132,5 +147,5 @@ def _prior(dimension: int, coupled: int, noisy: bool, is_table: bool) -> tuple[F
     length = math.log(per_root * math.sqrt(dimension)), LENGTH_SD
     coupling = 0.0, COUPLING_SD * (4 / max(coupled - 1, 1)) ** 0.5
     metric = [length] * dimension + [coupling] * math.comb(coupled, 2)
-    means, deviations = np.transpose([*metric, *rest])
+    means, deviations = np.transpose([*metric, *[(0.0, BEND_SD)] * bent, *rest])
     return means.copy(), deviations**-2

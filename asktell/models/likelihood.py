@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from asktell.arrays import Floats, Ints
-from asktell.models import kernel
+from asktell.models import bending, kernel
 from asktell.models.hyperparameters import Hyperparameters
 
 _UNUSABLE = 1e10
@@ -29,10 +29,17 @@ class Likelihood:
     y: Floats
     noise_shares: Floats
     noisy: bool
+    frame: bending.Frame | None = None
+
+    def curvatures(self, settings: Hyperparameters) -> Floats:
+        """Of the columns that are bent, which are the first."""
+        if self.frame is None or not settings.bent:
+            return np.empty(0)
+        return self.frame.curvatures(settings.bends)[0]
 
     def factor(self, settings: Hyperparameters) -> Floats | None:
         """The lower Cholesky factor of the covariance, or None if rounding leaves it without."""
-        z = self.x @ settings.metric(self.groups)[0]
+        z = bending.applied(self.x, self.curvatures(settings)) @ settings.metric(self.groups)[0]
         products = z @ z.T
         norms = products.diagonal()
         smooth, rough, *_ = kernel.correlations(kernel.squared_distances(products, norms, norms))
@@ -61,7 +68,9 @@ class Likelihood:
         from scipy.linalg.lapack import dpotri
 
         (metric, chain), count = settings.metric(self.groups), len(self.x)
-        z = self.x @ metric
+        curvatures = self.curvatures(settings)
+        x = bending.applied(self.x, curvatures)
+        z = x @ metric
         products = z @ z.T
         norms = products.diagonal()
         squares = kernel.squared_distances(products, norms, norms)
@@ -84,7 +93,10 @@ class Likelihood:
         along_slope = inverse @ z * settings.slope_variance
         by_point = along_slope + fall @ z - fall.sum(axis=1, keepdims=True) * z
         penalty, gradient = settings.penalty(self.noisy)
-        gradient[:-3] += chain(self.x.T @ by_point)
+        gradient[: -3 - settings.bent] += chain(x.T @ by_point)
+        if self.frame is not None and (n := settings.bent):
+            moves = bending.by_curvature(self.x[:, :n], curvatures) * (by_point @ metric[:, :n])
+            gradient[-3 - n : -3] += moves.sum(axis=0) * self.frame.curvatures(settings.bends)[1]
         gradient[-3] += np.vdot(inverse, difference) * share * (1 - share) / 2
         gradient[-2] += np.vdot(along_slope, z) / 2
         gradient[-1] += inverse.diagonal() @ self.noise_shares * settings.noise_variance / 2

@@ -71,13 +71,15 @@ class Knowledge:
         coarse = self.single or self.digits < _FULL_DIGITS or (self.input_error or 0) > _EPSILON
         return self.noisy or coarse
 
-    def keep_model(self, now: Context, is_wanted: bool) -> None:
+    def keep_model(self, now: Context, is_wanted: bool, horizon: int) -> None:
         """Whenever its turn comes, the model-based search starts from all that is known."""
         if not is_wanted:
             self.model = None
         elif self.model is None:
             self.model = ModelSearch.blank(now.problem)
             self.model.observe(now, self.recent)
+        if self.model is not None:
+            self.model.horizon = horizon
 
     def without_penalties(self, results: asktell.Results) -> asktell.Results:
         return results if self.penalty == math.inf else without_penalties(results, self.penalty)

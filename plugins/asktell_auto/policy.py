@@ -107,11 +107,9 @@ class Policy:
 
     def background(self, now: Moment) -> Background:
         problem, endings = now.problem, now.record.endings
-        near, wide, model = now.tally("neighbours"), now.tally("evolution"), now.tally("model")
-        if self.models(now) and model.runs:
-            return Model(reason="another optimum may be better")
+        near, wide = now.tally("neighbours"), now.tally("evolution")
         if self.models(now):
-            return Model(reason="every result informs every step")
+            return Model()
         is_given = endings.get(Ending.BETTER_ADDED, -1) >= max(near.latest, wide.latest)
         # Evolution takes choices for ordered values, so with choices it gets fewer turns.
         turns = settings.CHOICE_TURNS if problem.choices.any() else 1

@@ -12,7 +12,7 @@ from asktell.models import Floats, Ints
 from asktell_auto.knowledge import Knowledge, Moment
 from asktell_auto.phases.base import Phase
 from asktell_auto.phases.descent import Descent
-from asktell_auto.policy import Background, Foreground, Policy
+from asktell_auto.policy import Background, Foreground, Policy, model_runs
 from asktell_auto.record import Ending, PhaseRecord, Tally
 from asktell_bayes.context import Context
 from asktell_swarm.operators import rank_of
@@ -121,7 +121,8 @@ class Portfolio:
             if ending := self.policy.interruption(now, phase):
                 phase.ending = ending
                 self._close(now, phase, ending)
-        self.known.keep_model(now, self.policy.models(now))
+        horizon = model_runs(now.problem, converged=True)
+        self.known.keep_model(now, self.policy.models(now), horizon)
         if self.foreground is None and (chosen := self.policy.foreground(now, self.background)):
             self.foreground = self._start(now, chosen)
 

@@ -112,7 +112,7 @@ class Bayes(SteadyState):
         if isinstance(self.search, PoolSearch):
             return self.search.propose(now, count)
         if isinstance(self.search, ModelSearch) and self.search.has_converged(now):
-            self.search.restart()
+            self.search.restart(now)
         return self.search.propose(now, count or self.search.wanted(now))
 
     def observe(self, now: Context, results: asktell.Results) -> None:

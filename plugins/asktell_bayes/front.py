@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 import asktell
-from asktell.models import Floats, pareto
+from asktell.models import Floats, Mask, pareto
 from asktell.models.warping import LARGEST
 from asktell_bayes import settings
 
@@ -46,6 +46,8 @@ class Front:
         """The reference point and each objective's span. `others` lend a span to a lone member."""
         values = self.values
         ideal, nadir = values.min(axis=0), values.max(axis=0)
+        if problem.objectives > 2:
+            nadir = values[_has_bounded_trade_offs(values)].max(axis=0)
         if others is not None and len(values) <= problem.objectives:
             nadir = np.maximum(nadir, np.quantile(others.clip(-LARGEST, LARGEST), 0.25, axis=0))
         spans = np.where(nadir > ideal, nadir - ideal, np.maximum(np.abs(ideal), 1e-100))
@@ -75,3 +77,12 @@ class Front:
         distances = np.asarray(KDTree(y).query(y, k=[2, 3])[0]).clip(None, 1).mean(axis=1)
         room: Floats = distances**2 * np.where((y < 1).all(axis=1), 1, 1e-3) + 1e-30
         return room
+
+
+def _has_bounded_trade_offs(values: Floats) -> Mask:
+    """False for a member that gains next to nothing in one objective, and loses much in others.
+
+    With three objectives or more, such members are hard to dominate, and would stretch the box.
+    """
+    scaled = (values - values.min(axis=0)) / (np.ptp(values, axis=0) + 1 / LARGEST)
+    return pareto.is_nondominated(scaled + settings.LEAST_TRADE_OFF * scaled.sum(axis=1)[:, None])

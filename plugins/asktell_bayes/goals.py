@@ -42,22 +42,25 @@ class Improvement:
     """The warped value to improve on. None while nothing is feasible, when any value will do."""
     is_plain: bool = False
     """A pool's rows lie apart and are seldom repeated, so there the plain one serves."""
+    margin: float = settings.NOISE_MARGIN
+    is_final: bool = False
+    """Only a design that was run can be recommended, so the last runs go to the lowest mean."""
 
     def log_gains(self, z: Floats) -> Floats:
         if self.best is None:
             return np.zeros(len(z))
         (mean,), (deviation,), noise = *self.process.predict(z), self._noise
+        if self.is_final:
+            return log_expected_improvement(mean, np.full_like(mean, noise / 10), self.best + noise)
         if self.is_plain:
             return log_expected_improvement(mean, deviation, self.best)
         novelty = np.log(1 - noise / np.hypot(deviation, noise) + 1e-300)
-        target = self.best - settings.NOISE_MARGIN * noise
+        target = self.best - self.margin * noise
         return np.asarray(log_expected_improvement(mean, deviation, target) + novelty)
 
     def sampled_gains(self, z: Floats, rng: np.random.Generator, count: int) -> Floats:
         draws = self.process.sample(z, rng, count)[0]
-        target = (
-            draws.max() if self.best is None else self.best - settings.NOISE_MARGIN * self._noise
-        )
+        target = draws.max() if self.best is None else self.best - self.margin * self._noise
         gains: Floats = (target - draws).clip(0)
         return gains
 
@@ -91,6 +94,8 @@ class HypervolumeImprovement:
     reached: Floats
     """How far the front reaches along each direction."""
     nodes: Floats
+    floors: Floats
+    """The lowest that each objective can be, or -inf."""
     aim: Floats
     """The weights of the objectives when the model is solved."""
 
@@ -101,6 +106,7 @@ class HypervolumeImprovement:
         warps: list[Warp],
         front: Floats,
         box: tuple[Floats, Floats],
+        floors: Floats,
         aim: Floats,
         rng: np.random.Generator,
     ) -> HypervolumeImprovement:
@@ -114,7 +120,9 @@ class HypervolumeImprovement:
             directions /= np.linalg.norm(directions, axis=1, keepdims=True)
         nodes = rng.standard_normal((settings.NODES // 2, count))
         nodes = np.concatenate([nodes, -nodes]) / np.sqrt(np.square(nodes).mean(axis=0))
-        goal = cls(processes, warps, *box, directions, np.zeros(len(directions)), nodes, aim)
+        goal = cls(
+            processes, warps, *box, directions, np.zeros(len(directions)), nodes, floors, aim
+        )
         goal.reached = goal._lengths(front.T).max(axis=0, initial=0)
         return goal
 
@@ -147,7 +155,8 @@ class HypervolumeImprovement:
         return float(weights @ (values[:, 0] - self.reference)), gradient
 
     def _unwarped(self, warped: Floats) -> Floats:
-        return np.array([warp.inverse(t) for warp, t in zip(self.warps, warped, strict=True)])
+        parts = zip(self.warps, warped, self.floors, strict=True)
+        return np.array([np.maximum(warp.inverse(t), floor) for warp, t, floor in parts])
 
     def _lengths(self, values: Floats) -> Floats:
         """For values by objective and anything else: with the directions as a last axis."""

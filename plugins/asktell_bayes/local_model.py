@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 import asktell
-from asktell.models import Floats, Ints, Mask, gaussian_process
+from asktell.models import Floats, Mask, gaussian_process
 from asktell.models.acquisition import log_probability_below_zero
 from asktell.models.features import Features
 from asktell.models.gaussian_process import Fit, GaussianProcess
@@ -25,7 +25,7 @@ STEPS = 6
 OBJECTIVE_PERIOD, CONSTRAINT_PERIOD = 2, 5
 """They are tuned every this many fits, and more often while there are few results."""
 MOST_COUPLED = 12
-"""Up to this many numeric parameters, an objective's model learns how they are coupled."""
+"""Up to this many numeric parameters, a model learns how they are coupled."""
 SLACK = 0.3
 """A constraint is not modelled if nearby results meet it by this share of their range."""
 SOURCE_DISTANCE = 0.3
@@ -44,8 +44,6 @@ class Tuning:
     settings: dict[str, Hyperparameters] = attrs.Factory(dict)
     warps: dict[str, int] = attrs.Factory(dict)
     fits: int = 0
-    bend: int = 0
-    """The place in `settings.BENDS`, from its middle, of the scale for a model of outputs."""
 
 
 @attrs.define(eq=False)
@@ -182,14 +180,13 @@ class Neighbourhood:
         tuning.fits += 1
 
     def fit_objective(self, index: int = 0) -> Fit:
-        known, numeric = self.results.succeeded, len(self.features.numeric)
+        known = self.results.succeeded
         y = self.results.values[known, index].clip(-LARGEST, LARGEST)
         if not len(y):
             known, y = np.arange(len(known)) == 0, np.zeros(1)
         warps = objective_warps(y, self._problem.noisy or self._problem.pool is not None)
-        coupled = numeric if 1 < numeric <= MOST_COUPLED else 0
         is_due = self.is_due(index, OBJECTIVE_PERIOD * self._problem.objectives)
-        return self.fit(f"objective {index}", y, known, warps, is_due, coupled=coupled)
+        return self.fit(f"objective {index}", y, known, warps, is_due)
 
     def fit_limits(self) -> GaussianProcess | None:
         results, limits = self.results, limits_of(self.results)
@@ -225,17 +222,21 @@ class Neighbourhood:
         warps: list[Warp],
         is_due: bool,
         *,
-        coupled: int = 0,
         noisy: bool = False,
-        at: tuple[Floats, Ints] | None = None,
+        at: tuple[Features, Floats] | None = None,
     ) -> Fit:
         """Points with no value are believed, so that their uncertainty does not lure the search.
 
-        `at` has other points than the results' own, and the groups of their columns.
+        `at` has other features than the results' own, and the points in those.
         """
-        tuning, (z, groups) = self.tuning, at or (self._z, self.features.groups)
-        is_table = self._problem.pool is not None
-        start = tuning.settings.get(name)  # it lacks the length of a source that has come since
+        tuning, (features, z) = self.tuning, at or (self.features, self._z)
+        groups, n, is_table = features.groups, len(features.numeric), self._problem.pool is not None
+        # With fewer results than a quadratic has terms, couplings are fitted to chance.
+        can_couple = 1 < n <= MOST_COUPLED and np.count_nonzero(known) >= n * (n + 3) / 2
+        start = tuning.settings.get(name)
+        # It may lack the length of a source that has come since, or the bends if it was stored so.
+        if start and (start.dimension <= groups.max() or start.bent != (0 if is_table else n)):
+            start = None
         found = gaussian_process.fit(
             z[known],
             groups,
@@ -243,11 +244,12 @@ class Neighbourhood:
             warps,
             noisy=noisy or self._problem.noisy or is_table,
             steps=STEPS,
-            start=start if start and start.dimension > groups.max() else None,
+            start=start,
             warp_index=tuning.warps.get(name, 0),
             tune=is_due,
-            coupled=0 if is_table else coupled,
+            coupled=n if can_couple and not (is_table or noisy) else 0,
             is_table=is_table,
+            frame=None if is_table else features.frame,
         )
         tuning.settings[name], tuning.warps[name] = found.settings, found.warp_index
         return attrs.evolve(found, process=found.process.believing(z[~known]))

@@ -7,14 +7,12 @@ choice, so the likelihood decides how much one case says about another.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import attrs
 import numpy as np
 
-from asktell.models import Floats, Ints, Mask
+from asktell.models import Floats, Ints
 from asktell.models.features import Features
-from asktell.models.gaussian_process import Fit, GaussianProcess
+from asktell.models.gaussian_process import GaussianProcess
 from asktell.models.warping import LARGEST, NO_WARP, Warp, output_warps
 from asktell_bayes import settings
 from asktell_bayes.local_model import CONSTRAINT_PERIOD, MOST_POINTS, Neighbourhood
@@ -51,23 +49,20 @@ class OutputModel:
         x, known = _in_each_case(x, cases)[rows], known[rows]
         y = table[rows[known]][:, varying].clip(-LARGEST, LARGEST)
         origin, is_shared = usual.reshape(cases, -1).copy(), len(varying) > settings.MOST_SEPARATE
+        features = _with_case(near.features, cases)
+        at = features, features(x)
         if is_shared:
             components, loadings = _principal_components(y)
             origin[:, varying] = y.mean(axis=0)
             is_due = near.is_due(0, settings.SHARED_PERIOD)
-            targets = [_Target("outputs", components, [NO_WARP], is_due)]
+            fits = [near.fit("outputs", components, known, [NO_WARP], is_due, at=at)]
         else:
-            targets = []
+            fits = []
             for j, column in zip(varying.tolist(), y.T, strict=True):
-                warps, is_due = (
-                    output_warps(column, origin[:, j].max()),
-                    near.is_due(j, CONSTRAINT_PERIOD),
-                )
-                targets.append(_Target(f"output {j}", column, warps, is_due))
+                warps = output_warps(column, origin[:, j].max())
+                is_due = near.is_due(j, CONSTRAINT_PERIOD)
+                fits.append(near.fit(f"output {j}", column, known, warps, is_due, at=at))
             loadings, origin[:, varying] = np.eye(len(varying)), 0
-        features, fits = _fit_on_likeliest_scale(
-            near, _with_case(near.features, cases), x, known, targets
-        )
         process = GaussianProcess.stack([fit.process for fit in fits])
         basis = np.zeros((len(loadings), table.shape[1]))
         basis[:, varying] = loadings
@@ -94,11 +89,11 @@ class OutputModel:
 
     def slopes(self, x: Floats) -> tuple[Floats, Floats]:
         """The gradients of what `predict` gives at one point, by numeric coordinate."""
-        in_cases = _in_each_case(x[None], self.cases)
-        z, unit = self.features(in_cases), self.features.slopes(in_cases[0])
+        z = self.features(_in_each_case(x[None], self.cases))
+        unit = self.features.unit[self.features.numeric]
         _, slopes, _, rises = map(np.array, zip(*map(self.process.linearise, z), strict=True))
         slopes = slopes.reshape(self.cases, -1, z.shape[1])
-        slopes, rises = ((g[..., : len(unit)] * unit).transpose(2, 0, 1) for g in (slopes, rises))
+        slopes, rises = ((g[..., : len(unit)] / unit).transpose(2, 0, 1) for g in (slopes, rises))
         return slopes, rises
 
     def outputs(self, components: Floats) -> Floats:
@@ -121,44 +116,6 @@ class OutputModel:
 
     def believe(self, x: Floats) -> None:
         self.process = self.process.believing(self.features(_in_each_case(x, self.cases)))
-
-
-class _Target(NamedTuple):
-    name: str
-    y: Floats
-    warps: list[Warp]
-    is_due: bool
-
-
-def _fit_on_likeliest_scale(
-    near: Neighbourhood, plain: Features, x: Floats, known: Mask, targets: list[_Target]
-) -> tuple[Features, list[Fit]]:
-    """Outputs often go as powers of sizes, and so change fastest near one bound of each."""
-    tuning, middle = near.tuning, len(settings.BENDS) // 2
-
-    def fitted(place: int, *, may_tune: bool) -> tuple[Features, list[Fit]]:
-        features = attrs.evolve(plain, bend=settings.BENDS[middle + place])
-        # Each coordinate keeps its spread, so that the lengths that were learnt still suit.
-        spreads = [
-            each(x)[:, : len(plain.numeric)].std(axis=0) + 1e-9 for each in (features, plain)
-        ]
-        unit = plain.unit.copy()
-        unit[plain.numeric] *= spreads[0] / spreads[1]
-        features = attrs.evolve(features, unit=unit)
-        at = features(x), features.groups
-        return features, [
-            near.fit(name, y, known, warps, is_due and may_tune, at=at)
-            for name, y, warps, is_due in targets
-        ]
-
-    tried = {tuning.bend: fitted(tuning.bend, may_tune=True)}
-    if abs(other := tuning.bend + (1 if tuning.fits % 2 else -1)) <= middle:
-        tried[other] = fitted(other, may_tune=False)
-    tuning.bend = min(
-        tried,
-        key=lambda place: sum(f.misfit + settings.BEND_COST * abs(place) for f in tried[place][1]),
-    )
-    return tried[tuning.bend]
 
 
 def _with_case(features: Features, cases: int) -> Features:

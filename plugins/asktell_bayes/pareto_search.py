@@ -12,6 +12,7 @@ import numpy as np
 import asktell
 from asktell.models import Floats
 from asktell.models.gaussian_process import GaussianProcess
+from asktell.models.warping import LARGEST
 from asktell_bayes import settings
 from asktell_bayes.box_search import BoxSearch
 from asktell_bayes.candidates import Box
@@ -21,6 +22,8 @@ from asktell_bayes.front import Front
 from asktell_bayes.goals import Goal, HypervolumeImprovement, Improvement
 from asktell_bayes.local_model import LocalModel, Neighbourhood, incumbent_of
 from asktell_bayes.related import related_results
+
+_TIE = 1e-12
 
 
 @attrs.define(eq=False)
@@ -58,12 +61,15 @@ class ParetoSearch(BoxSearch):
         self, now: Context, results: asktell.Results, count: int
     ) -> tuple[LocalModel, Box, int]:
         problem, rng, front = now.problem, now.rng, self.front
-        end = None
+        end, floors = None, _floors(results)
+        cycle, turn = divmod(self.tuning.fits // settings.END_PERIOD, problem.objectives)
+        # Counts and rounded values tie above their lowest too, so a floor is tested now and then.
+        is_open = floors[turn] == -np.inf or (cycle + 1) % settings.FLOOR_PERIOD == 0
+        is_end_due = is_open and (self.tuning.fits + 1) % settings.END_PERIOD == 0
         if not len(front):
             centre, end = results[incumbent_of(results)], 0
-        elif (self.tuning.fits + 1) % settings.END_PERIOD == 0 and problem.reference is None:
-            end = self.tuning.fits // settings.END_PERIOD % problem.objectives
-            centre = front.members[int(front.values[:, end].argmin())]
+        elif is_end_due and problem.reference is None:
+            centre, end = front.members[int(front.values[:, turn].argmin())], turn
         else:
             room = front.room(problem)
             centre = front.members[member := int(rng.choice(len(room), p=room / room.sum()))]
@@ -87,6 +93,19 @@ class ParetoSearch(BoxSearch):
             aim = ((box[0] - front.values[member]) / box[1]).clip(0.02)
             aim *= np.exp(0.5 * rng.standard_normal(len(aim)))
             warps = [fit.warp for fit in fits]
-            goal = HypervolumeImprovement.of(processes, warps, front.values, box, aim, rng)
+            goal = HypervolumeImprovement.of(processes, warps, front.values, box, floors, aim, rng)
         model = LocalModel(problem, near.features, goal, near.fit_limits())
         return model, Box(x, self.radius * scale), max(settings.POINTS_PER_MODEL, count // 4)
+
+
+def _floors(results: asktell.Results) -> Floats:
+    """A lowest value that several designs share is taken to be the lowest there is, as 0 often is.
+
+    The models do not know it, and would promise gains beyond it at every edge of the front.
+    """
+    values = results.values[results.succeeded].clip(-LARGEST, LARGEST)
+    if not len(values):
+        return np.full(values.shape[1], -np.inf)
+    lowest = values.min(axis=0)
+    ties = (values - lowest <= _TIE * (np.median(values, axis=0) - lowest)).sum(axis=0)
+    return np.where((ties >= settings.FLOOR_TIES) & (ties < len(values) / 2), lowest, -np.inf)

@@ -13,7 +13,7 @@ import asktell
 from asktell.models import Floats, Mask
 from asktell.models.threads import single_threaded
 from asktell.models.warping import LARGEST
-from asktell_bayes import settings
+from asktell_bayes import settings, starts
 from asktell_bayes.archive import best_and_latest
 from asktell_bayes.box_search import BoxSearch
 from asktell_bayes.candidates import Box, Model, allowed
@@ -40,10 +40,22 @@ class ModelSearch(BoxSearch):
     """Where earlier starts have ended."""
     is_hinted: bool = False
     """Its first start is from a design that is taken to be good."""
+    first_key: int = 0
+    """Earlier points were chosen by other starts."""
+    set_aside: starts.SetAside | None = None
+    challenges: int = 0
+    """Starts in a row that have failed to beat the best."""
+    horizon: float = np.inf
+    """The evaluations by which a start that is set aside must be finished, if not the budget."""
 
     @classmethod
     def blank(cls, problem: asktell.Problem) -> ModelSearch:
         return cls(asktell.Results.unknown(np.empty((0, problem.dimension))), settings.FIRST_RADIUS)
+
+    @property
+    def is_behind(self) -> bool:
+        """The best result is another start's."""
+        return len(self.results) > 0 and not self.local[self.results.best_row()]
 
     def diagnostics(self) -> dict[str, float]:
         return {"radius": self.radius, "restarts": len(self.optima)}
@@ -56,30 +68,31 @@ class ModelSearch(BoxSearch):
             self.design = self.centre = None
         before = len(self.results)
         self.results = asktell.Results.concatenate([self.results, new.without_residuals()])
-        self.local = np.concatenate([self.local, np.ones(len(new), bool)])
-        if self.centre is not None:
+        is_late = (new.key >= 0) & (new.key < self.first_key)
+        is_local = ~is_late | (self._distances(new.x) > settings.APART)
+        self.local = np.concatenate([self.local, is_local])
+        if self.centre is not None and is_local.any():
             self._judge(now, self.centre, before)
+            self._review(now)
         if not (kept := best_and_latest(self.results, settings.KEPT_BY_MODEL)).all():
             self.results, self.local = self.results[kept], self.local[kept]
 
     def has_converged(self, now: Context) -> bool:
         """Never under noise, nor with too few evaluations left for another start to pay."""
-        problem, others = now.problem, now.workers - 1
-        window = settings.STALL_RESULTS + problem.dimension + 2 * others
+        problem = now.problem
         left = np.inf if problem.budget is None else problem.budget - now.spent
-        if problem.noisy or len(self.progress) <= window or self.centre is None:
+        if problem.noisy or self.centre is None or self.set_aside:
             return False
-        latest, first = self.progress[-window - 1] - self.progress[-1], self.progress[0]
-        is_stalled = latest <= settings.STALL * (first - self.progress[-1])
-        return is_stalled and left >= 15 + 3 * problem.dimension + 4 * others
+        has_room = left >= 15 + 3 * problem.dimension + 4 * (now.workers - 1)
+        return has_room and starts.has_stalled(now, self.progress)
 
-    def restart(self) -> None:
+    def restart(self, now: Context) -> None:
         assert self.centre is not None
         self.optima = [*self.optima[-settings.KEPT_BY_MODEL :], self.centre]
-        distances = [np.sqrt(np.square(self.results.x - x).mean(axis=1)) for x in self.optima]
-        self.local = np.min(distances, axis=0) > settings.APART
+        self.local = self._distances(self.results.x) > settings.APART
         self.tuning, self.radius, self.misses = Tuning(), settings.FIRST_RADIUS, 0
         self.design, self.centre, self.progress = None, None, []
+        self.first_key = now.next_key
 
     def curvature(self, now: Context) -> Floats | None:
         """The model's Hessian in the real coordinates, at the incumbent, where it has no slope."""
@@ -137,6 +150,10 @@ class ModelSearch(BoxSearch):
         near = self.neighbourhood(now, results, centre.x[0], in_batches=count > 3, related=related)
         fit = near.fit_objective()
         goal = Improvement(fit.process, None)
+        if problem.noisy:
+            goal.margin = settings.NOISY_MARGIN
+            final = min(settings.FINAL_RUNS, settings.FINAL_SHARE * now.spent)
+            goal.is_final = (problem.budget or np.inf) - now.spent <= final
         if centre.violation[0] == 0:
             goal.best = fit.warp(centre.value.clip(-LARGEST, LARGEST)).item()
         model = LocalModel(problem, near.features, goal, near.fit_limits())
@@ -160,6 +177,42 @@ class ModelSearch(BoxSearch):
         kept = without_penalties(kept, penalty_threshold(self.results[self.local]))
         near = self.neighbourhood(now, kept, centre.x[0], in_batches=count > 3)
         return CompositeModel.around(now.problem, near, centre, now.rng)
+
+    def _distances(self, x: Floats) -> Floats:
+        """From the nearest place where a start has ended, as the root mean square of a step."""
+        squares = [np.square(x - optimum).mean(axis=1) for optimum in self.optima]
+        distances: Floats = np.sqrt(np.min([np.full(len(x), np.inf), *squares], axis=0))
+        return distances
+
+    def _review(self, now: Context) -> None:
+        """Set a crawling start aside, give up a poor one, or go back to the best."""
+        assert self.centre is not None
+        left = min(self.horizon, now.problem.budget or np.inf) - now.spent
+        spare = left - starts.runs_for(now, settings.FINISH_COST)
+        start_cost = starts.runs_for(now, settings.START_COST)
+        if not self.is_behind:
+            if self.set_aside:
+                self.set_aside, self.challenges = None, 0
+            may_leave = self.challenges < settings.CHALLENGES and not now.problem.noisy
+            if may_leave and spare >= start_cost and starts.crawls(now, self.progress):
+                self.set_aside = starts.SetAside(self.radius, self.tuning, self.progress)
+                self.restart(now)
+            return
+        best = self.results.value.item(self.results.best_row())
+        has_returned = self._distances(self.centre[None])[0] < settings.RETURNED
+        is_lost = has_returned or starts.falls_behind(now, self.progress, best)
+        self.challenges += bool(is_lost)
+        needed = start_cost / 2 if is_lost else 0
+        is_due = self.challenges >= settings.CHALLENGES or spare < needed
+        if self.set_aside and is_due:
+            self._resume(self.set_aside)
+        elif is_lost and left >= needed:
+            self.restart(now)
+
+    def _resume(self, start: starts.SetAside) -> None:
+        self.radius, self.tuning, self.progress = start.radius, start.tuning, start.progress
+        self.design, self.centre, self.misses, self.first_key = self.results.x[:0], None, 0, 0
+        self.set_aside, self.challenges, self.local[:] = None, settings.CHALLENGES, True
 
     def _judge(self, now: Context, centre: Floats, before: int) -> None:
         """Resize the box by the rows from `before` on. Poor results of others say nothing of it."""

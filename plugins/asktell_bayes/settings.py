@@ -62,8 +62,11 @@ NEIGHBOUR_GROWTH, NEIGHBOUR_DECAY = 1.3, 0.8  # of the step, after a success and
 HOP_STEP = 0.05  # the step to other integers from which a descent starts
 
 # Several objectives in `auto`, after the model-based search
-SUM_SHARE = 0.6  # of the budget, for searches on weighted sums
-SUMS = 5  # the searches between which that is split
+SUM_SHARE = 0.12  # of the budget, for each search on a weighted sum
+LEAST_SUM_SHARES = (0.5, 0.1)  # that they keep, with two objectives and with more
+MOST_SUM_SHARE = 0.8  # that they get while they add more hypervolume than variations do
+FILLING_SHARE = 0.25  # the end of the budget, in which none starts
+SUM_MEMORY = 30  # their results for each parameter over which that gain is averaged
 RUNS_PER_SUM = 40  # the least for each search, per parameter
 SUM_FLOOR = 0.03  # the weight of the other objectives at an end of the front
 HANDED_ON = 100  # latest results, and members of the front, that a search starts with
@@ -78,15 +81,20 @@ X0_WIDTH = 0.5  # half the width of its box around `x0`, with several objectives
 HINT_WIDTH, HINT_RADIUS = 0.25, 0.3  # that with one objective, and the first radius from there
 
 # The trust region for one objective. A radius is half a side of the box.
-FIRST_RADIUS, LARGEST_RADIUS = 0.7, 0.8  # at each start, and at most
-NOISY_RADIUS = 0.5  # the smallest under noise, where a miss says little
+FIRST_RADIUS, LARGEST_RADIUS = 0.5, 0.8  # at each start, and at most
+NOISY_RADIUS = 0.6  # the smallest under noise, where a miss says little
 REACH = 3.0  # after a success, the radius goes toward this many times the step
 GROWTH, SHRINKAGE = 1.5, 0.8  # the limits of that change
-BAD_MISS = 3  # a result that is worse than the median counts as this many misses
+BAD_MISS = 2  # a result that is worse than the median counts as this many misses
 GIVEN_RADIUS = 0.8  # around the best design for values that are given, which change by the day
 MOST_STRETCH = 4.0  # of one side of the box, by the model's lengths
 STALL = 1e-3  # a start has converged when its latest results gain this share of all its gain
 STALL_RESULTS = 8  # those latest results, plus one for each parameter and two for each worker
+CRAWL, CRAWL_RESULTS = 0.01, 4  # the same for a start that crawls, and is set aside for another
+BEHIND = 0.1  # a start is given up when those results gain this share of what it lags behind
+RETURNED = 0.12  # or when it comes this near to where another has ended, per coordinate
+CHALLENGES = 2  # the best start is finished once this many others have failed to beat it
+START_COST, FINISH_COST = 4, 2.5  # the runs that those need, for each parameter and two more
 APART = 0.6  # a new start learns from results this far from each optimum, per coordinate
 HESSIAN_STEP = 1e-2  # of the differences that give the model's curvature
 
@@ -94,13 +102,18 @@ HESSIAN_STEP = 1e-2  # of the differences that give the model's curvature
 WIDEST, NARROWEST = 0.8, 0.03  # the limits of its radius
 WIDENING, NARROWING = 1.3, 0.8  # its change when a result joins the front, and when not
 END_PERIOD = 4  # one step in this many works on one objective alone, to reach the front's ends
+FLOOR_TIES = 3  # results that share an objective's lowest value, which is then taken for its floor
+FLOOR_PERIOD = 3  # such an objective gets only one in this many of those steps
 POINTS_PER_MODEL = 4  # of a batch, before another member of the front is modelled
 REFERENCE_MARGIN = 0.1  # the reference point lies this share of the span beyond the front
+LEAST_TRADE_OFF = 0.03  # a member that gains less for what it loses does not count for that span
 DIRECTIONS = 48  # rays along which the hypervolume of two objectives is measured
 NODES = 8  # draws of the objectives for each candidate
 
 # Choosing candidates from a model
 NOISE_MARGIN = 1.0  # standard deviations of the noise by which a gain must exceed the best
+NOISY_MARGIN = 1.8  # the same for one objective in a noisy study, where exploring pays more
+FINAL_RUNS, FINAL_SHARE = 4, 0.1  # there, the last runs confirm the best; at most this share
 FIRST_ROUND, LATER_ROUNDS = 160, 60  # random steps that are scored in each round
 REFINEMENTS = (0.3, 0.1)  # their size in each later round, as a share of the box
 SOLVES = ((0.0, 0.5), (1.0, 0.2))  # deviations of optimism, and of margin on the constraints
@@ -126,8 +139,6 @@ POOL_BELIEVED = 100  # a larger batch is made up with the next best
 # Modelling the outputs of a study with a formula or cases
 MOST_SEPARATE = 20  # outputs that get a process each; more share one, by their components
 SHARED_PERIOD = 2  # that one is tuned every so many fits
-BENDS = (-0.97, -0.9, -0.6, 0.0, 0.6, 0.9, 0.97)  # the scales that parameters may be measured on
-BEND_COST = 0.3  # the log likelihood that each process must gain for a step from the middle one
 DRAWN_LEADERS, FORMULA_DRAWS = 5, 16  # points of a round whose draws go through the formula
 JOINT_DRAWS = 128  # for each point among which a batch is chosen, or whose cases are ordered
 STEP_LENGTHS = (0.5, 2.0)  # multiples of the step to a solution of the model that are also scored

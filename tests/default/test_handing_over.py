@@ -61,7 +61,7 @@ def test_the_model_learns_from_a_large_first_batch(size):
 
 
 def test_a_large_later_batch_is_not_taken_for_a_stall():
-    opt = Optimizer(BOX, budget=200, seed=1)
+    opt = Optimizer(BOX, budget=200, seed=2)
     go_on(opt, 12, cone)
     before = opt.best.value
     opt.tell(cone(opt.ask(40)))

@@ -6,6 +6,7 @@ from scipy import integrate, optimize, spatial, stats
 
 from asktell.models import gaussian_process, warping
 from asktell.models.acquisition import log_expected_improvement
+from asktell.models.bending import Frame
 from asktell.models.features import Features
 from asktell.models.hyperparameters import Hyperparameters
 from asktell.models.likelihood import Likelihood
@@ -13,13 +14,14 @@ from asktell.models.likelihood import Likelihood
 RNG = np.random.default_rng(0)
 X, GROUPS = RNG.uniform(-1, 1, (25, 3)), np.arange(3)
 Y = np.sin(2 * X[:, 0]) + X[:, 1] * X[:, 2]
-SETTINGS = Hyperparameters.prior_mean(3, True, coupled=3)
+FRAME = Frame(np.array([0.2, -0.3]), np.array([0.6, 0.5]))
+SETTINGS = Hyperparameters.prior_mean(3, True, coupled=3, bent=2)
 SETTINGS = SETTINGS.at(SETTINGS.vector + RNG.normal(0, 0.3, len(SETTINGS.vector)))
 
 
 def process_of(x, y):
     return gaussian_process.fit(
-        x, GROUPS, y, [warping.NO_WARP], noisy=False, start=SETTINGS
+        x, GROUPS, y, [warping.NO_WARP], noisy=False, start=SETTINGS, frame=FRAME
     ).process
 
 
@@ -33,7 +35,7 @@ def test_log_expected_improvement_is_the_integral(z):
 
 
 def test_the_likelihoods_gradient_is_its_derivative():
-    likelihood = Likelihood(X, GROUPS, Y[:, None], np.ones(25), True)
+    likelihood = Likelihood(X, GROUPS, Y[:, None], np.ones(25), True, FRAME)
     numerical = optimize.approx_fprime(
         SETTINGS.vector, lambda v: likelihood.misfit(SETTINGS.at(v))[0], 1e-6
     )
@@ -84,3 +86,16 @@ def test_every_value_of_a_choice_is_equally_far_from_each_that_was_seen(count):
     distances = spatial.distance.cdist(features(x[rows]), features(x))
     assert np.allclose(distances, 0.7 * 2**0.5 * (rows[:, None] != np.arange(count)))
     assert np.allclose(distances[-1], features.distances(x, x[rows[-1]]))
+
+
+def test_a_bend_follows_a_power_of_a_size():
+    def stress(x):
+        return 1 / (x[:, 0] + 1.05) + 1 / (x[:, 1] + 1.05) + x[:, 2]
+
+    def error(frame):
+        arguments = {"noisy": False, "frame": frame}
+        fit = gaussian_process.fit(X, GROUPS, stress(X), [warping.NO_WARP], **arguments)
+        return np.abs(fit.process.predict(others)[0][0] - stress(others)).mean()
+
+    others = np.random.default_rng(1).uniform(-1, 1, (200, 3))
+    assert error(Frame(np.zeros(3), np.ones(3))) < error(None) / 3

@@ -22,14 +22,16 @@ class Model(Phase):
         return now.model.wanted(now)
 
     def take(self, now: Moment, count: int) -> Floats:
-        self.radius = now.model.radius
+        self.radius, self.reason = now.model.radius, "every result informs every step"
+        if now.model.is_behind:
+            self.reason = "another optimum may be better"
         return now.model.propose(now, count)
 
     def finish(self, now: Moment) -> None:
         if self.best <= now.known.rank:
             now.tally("descent").curvature = now.model.curvature(now)
         if self.ending is Ending.MODEL_CONVERGED:
-            now.model.restart()
+            now.model.restart(now)
 
     def diagnostics(self) -> dict[str, float]:
         return {"radius": self.radius}

@@ -58,6 +58,10 @@ class FrontPortfolio:
     variation: Variation = attrs.Factory(Variation)
     weighted: WeightedSum | None = None
     sums: int = 0
+    summed: int = 0
+    """The evaluations of them all."""
+    sum_gain: float = 0.0
+    """The hypervolume that each has lately added."""
     phase: str = "model"
     """That of the latest points. It is only reported."""
 
@@ -70,24 +74,26 @@ class FrontPortfolio:
             return self.model.propose(now, count or self.model.wanted(now))
         if self.weighted is not None and self.weighted.spent >= self.weighted.budget:
             self.weighted = None
-        if self.weighted is None and (self._is_sum_due(now) or not len(self.model.front)):
-            self.weighted = self._next_sum(now)
-        if (weighted := self.weighted) is None:
+        if len(self.model.front) and not self._is_sum_due(now):
             self.phase = "variation"
             return self.variation.propose(now, self.model.front, count or settings.VARIATION_BATCH)
+        weighted = self.weighted = self.weighted or self._next_sum(now)
         self.phase = "weighted sum"
         points = weighted.search.propose(weighted.context(now), count)
         weighted.spent += len(points)
+        self.summed += len(points)
         return points
 
     def observe(self, now: Context, results: asktell.Results) -> None:
-        front = self.model.front
+        front, memory = self.model.front, settings.SUM_MEMORY * now.problem.dimension
         for row, key in enumerate(results.key.tolist()):
-            if key in self.variation.operators:
-                gain = 0.0
-                if results.violation[row] == 0 and len(front):
-                    gain = _gain(front.values, results.values[row], *front.box(now.problem))
-                self.variation.credit(key, gain)
+            is_summed = self.weighted is not None and key in self.weighted.search.awaited
+            gain, is_credited = 0.0, is_summed or key in self.variation.operators
+            if is_credited and results.violation[row] == 0 and len(front):
+                gain = _gain(front.values, results.values[row], *front.box(now.problem))
+            self.variation.credit(key, gain)
+            if is_summed:
+                self.sum_gain += (gain - self.sum_gain) / memory
         self.model.observe(now, results)
         if (weighted := self.weighted) is not None:
             own = [key in weighted.search.awaited for key in results.key.tolist()]
@@ -95,15 +101,23 @@ class FrontPortfolio:
                 weighted.observe(now, results[np.array(own)])
 
     def _budget_of_sum(self, now: Context) -> int:
-        even = settings.SUM_SHARE * (now.problem.budget or 2 * now.spent) / settings.SUMS
+        even = settings.SUM_SHARE * (now.problem.budget or 2 * now.spent)
         return int(max(even, settings.RUNS_PER_SUM * now.problem.dimension))
 
     def _is_sum_due(self, now: Context) -> bool:
-        """They come first where the budget is known, so that variation can fill in after them."""
-        budget, cost = now.problem.budget, self._budget_of_sum(now)
-        if budget is None:
-            return (self.sums + 1) * cost <= settings.SUM_SHARE * now.spent
-        return now.spent + cost <= settings.LONG_OPENING + settings.SUM_SHARE * budget + cost / 4
+        """After the first, they have the turns that variation does not earn, until near the end.
+
+        They gain in rare jumps, so they keep a least share. A surface needs far more variations
+        than a curve does.
+        """
+        budget, cost = now.problem.budget or np.inf, self._budget_of_sum(now)
+        if self.weighted is None and now.spent + cost / 2 > (1 - settings.FILLING_SHARE) * budget:
+            return False
+        least = settings.LEAST_SUM_SHARES[now.problem.objectives > 2]
+        if self.summed < max(cost, least * now.spent):
+            return True
+        is_most = self.summed > settings.MOST_SUM_SHARE * now.spent
+        return not is_most and self.sum_gain > self.variation.gains.mean()
 
     def _next_sum(self, now: Context) -> WeightedSum:
         """The middle of the front, then each end, then anywhere."""

@@ -26,6 +26,10 @@ class Operator(enum.IntEnum):
     MEDIUM = 3
     COARSE = 4
     """Random steps in some of the coordinates, of three sizes."""
+    CROSSOVER = 5
+    """Some coordinates of any other member."""
+    MEAN = 6
+    """A weighted mean of the members nearby, in which their errors cancel."""
 
 
 _STEP_SIZES = {Operator.FINE: 0.01, Operator.MEDIUM: 0.08, Operator.COARSE: 0.7}
@@ -45,7 +49,7 @@ class Variation:
         parents = rng.choice(len(x), count, p=room / room.sum())
         operators = rng.choice(len(Operator), count, p=shares)
         if len(x) < 3:
-            operators = np.maximum(operators, Operator.FINE)
+            operators = operators.clip(Operator.FINE, Operator.COARSE)
         self.operators.update(enumerate(operators.tolist(), now.next_key))
         near = _neighbours(front.scaled(problem), parents)
         sizes = np.array([_STEP_SIZES.get(Operator(each), 0.0) for each in operators])
@@ -56,6 +60,11 @@ class Variation:
             if operators[row] == Operator.BETWEEN:
                 share = rng.uniform(0.3, 0.7) if rng.random() < 0.8 else rng.uniform(-1, -0.2)
                 move = share * (x[rng.choice(near[row, : problem.objectives])] - parent)
+            elif operators[row] == Operator.CROSSOVER:
+                move = (x[rng.integers(len(x))] - parent) * (rng.random(len(parent)) < 0.5)
+                move *= rng.normal(1, 0.1, len(move))
+            elif operators[row] == Operator.MEAN:
+                move = rng.dirichlet(np.ones(near.shape[1] + 1))[1:] @ (x[near[row]] - parent)
             else:
                 first, second = x[rng.choice(near[row], 2, replace=False)]
                 move = rng.normal(0, 0.5) * (first - second)
