@@ -12,8 +12,12 @@ from benchmarks.support.runs import run_all, run_alone, run_peer
 
 _SCALAR_TRACKS = ("tiny", "costly", "printed", "batches", "noisy")
 _OURS = ("auto",)
-_SEEDS = 3
+_SEEDS, _MAIN_SEEDS = 3, 16
+"""The second is for our own runs on the main problems."""
+_SLOW_PEERS = ("Ax", "Optuna GP")
+"""They take a minute or more for each run, and get one seed."""
 PEER_TRACKS = {
+    "Ax": ("tiny",),
     "SciPy COBYQA": ("tiny", "costly", "printed"),
     "Optuna GP": ("tiny", "costly", "noisy"),
     "Optuna TPE": ("tiny", "costly", "batches", "noisy"),
@@ -30,11 +34,13 @@ Runs = dict[str, list[dict[str, Any]]]
 
 
 def runs_of(solver: str, track: str, names: list[str], seeds: int = _SEEDS) -> Runs:
-    if solver in PEERS and track == "tiny":
-        # No peer plans for its budget, so its short run is the beginning of its long one.
+    if track == "tiny" and "costly" in PEER_TRACKS.get(solver, ()):
+        # These do not plan for their budget, so a short run is the beginning of a long one.
         long, mark = runs_of(solver, "costly", names, seeds), TRACKS[track].budget // 10 - 1
         return {n: [{"value": run["curve"][mark]} for run in runs] for n, runs in long.items()}
-    count = 1 if solver == "Optuna GP" else seeds  # it takes most of a minute for each run
+    count = 1 if solver in _SLOW_PEERS else seeds
+    if solver == "auto" and seeds == _SEEDS and set(names) <= set(SETS["main"]):
+        count = _MAIN_SEEDS
     jobs = [(track, n, seed) for n in names if TRACKS[track].has(n) for seed in range(1, count + 1)]
     if solver in PEERS:
         done = run_peer("real", solver, PEERS[solver], run_peer_once, jobs)
@@ -60,7 +66,7 @@ def print_scores(
     scores = {
         solver: {t: scores_of(runs_of(solver, t, names, seeds)) for t in tracks if t in own}
         for solver, own in solvers.items()
-        if set(own) & set(tracks)
+        if set(own) & set(tracks) and (solver != "Ax" or label == "main")
     }
     hindsight, losses = {}, []
     for track in tracks:

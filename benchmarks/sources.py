@@ -9,13 +9,15 @@ import numpy as np
 import asktell
 from asktell.arrays import Floats
 from benchmarks.problems import SETS, problem_named, scale_of
-from benchmarks.problems.companions import COARSE, RELATED, mirror, mirrored
+from benchmarks.problems.companions import COARSE, COARSE_RUNS, RELATED, mirror, mirrored
 from benchmarks.problems.problem import Problem
 from benchmarks.support import print_table
-from benchmarks.support.runs import run_all
+from benchmarks.support.real_peers import smac_with_coarse
+from benchmarks.support.runs import Peer, run_all, run_peer
 
 _BUDGET, _EARLIER_BUDGET = 40, 120
-_LEVELS = asktell.Fidelity(["coarse", "fine"], cost=[1, 10])
+_LEVELS = asktell.Fidelity(["coarse", "fine"], cost=[1, COARSE_RUNS])
+_PEER_SEEDS = (1, 2)
 _WAYS = ("without", "with", "misleading")
 
 
@@ -85,7 +87,15 @@ def earlier_scores(name: str, seed: int) -> list[float]:
     return [alone(name, seed), *(learning(name, seed, results, each) for each in (False, True))]
 
 
+def smac_score() -> float:
+    """With a coarse model, on the main problems."""
+    jobs = [(name, seed) for name in COARSE if name in SETS["main"] for seed in _PEER_SEEDS]
+    values = run_peer("sources", "SMAC", Peer("smac", smac_with_coarse), smac_with_coarse, jobs)
+    return float(np.mean([scale_of(job[0]).score(v) for job, v in zip(jobs, values, strict=True)]))
+
+
 def main(quick: bool) -> None:
+    print(f"SMAC scores {smac_score():.3f} with a coarse model, on the main problems.\n")
     seeds = range(1, 3 if quick else 17)
     tracks = {"coarse": (COARSE, coarse_scores), "earlier": (RELATED, earlier_scores)}
     for track, (companions, scores) in tracks.items():

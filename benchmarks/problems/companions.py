@@ -9,6 +9,8 @@ from asktell.arrays import Floats
 from benchmarks.problems import electronics, fits, mechanics, processes
 from benchmarks.problems.problem import Problem
 
+COARSE_RUNS = 10
+"""Those that cost as much as one true run."""
 COARSE: dict[str, Callable[[], Problem]] = {
     "lynx_hare": lambda: fits.lynx_hare(euler_steps=8),
     "hymod": lambda: fits.hymod(days=550),

@@ -4,16 +4,20 @@ They work on the unit cube, with logarithms and rounding done for them, and a re
 """
 
 import contextlib
+import logging
 import math
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from asktell.arrays import Floats
+from benchmarks.problems.companions import COARSE, COARSE_RUNS
 from benchmarks.problems.problem import Variable
-from benchmarks.support.real import TRACKS, Meter, Spent
+from benchmarks.support.real import TRACKS, Meter, Spent, Track
 from benchmarks.support.runs import Peer
 
 _PENALTY = 10
@@ -160,7 +164,62 @@ def _optuna(sampler: str) -> Callable[[Meter], None]:
     return solve
 
 
+def _ax(meter: Meter) -> None:
+    """Its default, with constraints and failures as such, and the logarithm of a fit's value."""
+    from ax.api.client import Client
+    from ax.api.configs import RangeParameterConfig
+
+    logging.disable(logging.WARNING)
+    problem, client = meter.problem, Client(random_seed=meter.seed)
+    parameters = [
+        RangeParameterConfig(
+            f"x{j}",
+            (each.low, each.high),
+            "int" if each.is_discrete else "float",
+            scaling="log" if each.kind == "log" else None,
+        )
+        for j, each in enumerate(problem.variables)
+    ]
+    limits = [f"c{index}" for index in range(problem.constraints)]
+    client.configure_experiment(parameters)
+    client.configure_optimization("-value", [f"{name} <= 0" for name in limits])
+    while len(meter.trace) < meter.track.budget:
+        ((trial, x),) = client.get_next_trials(1).items()
+        value, constraints = meter(np.array([x[each.name] for each in parameters], float))
+        if math.isnan(value):
+            client.mark_trial_failed(trial)
+            continue
+        outputs = [math.log(value) if problem.residuals else value, *constraints.tolist()]
+        client.complete_trial(trial, dict(zip(["value", *limits], outputs, strict=True)))
+
+
+def smac_with_coarse(_: str, name: str, seed: int) -> float | None:
+    """The best true value of SMAC's multi-fidelity set-up, for the cost of the tiny track."""
+    from ConfigSpace import ConfigurationSpace
+    from smac import MultiFidelityFacade, Scenario
+    from smac.runhistory import TrialValue
+
+    fine, coarse = (Meter(name, Track(10**6), seed) for _level in range(2))
+    coarse.problem = COARSE[name]()
+    cubes = {1: _UnitCube(coarse), COARSE_RUNS: _UnitCube(fine)}
+    names = [f"x{j}" for j in range(cubes[1].dimension)]
+    space = ConfigurationSpace(dict.fromkeys(names, (0.0, 1.0)), seed=seed)
+    left = TRACKS["tiny"].budget * COARSE_RUNS
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        levels = {"min_budget": 1, "max_budget": COARSE_RUNS, "n_trials": left}
+        scenario = Scenario(space, None, Path(folder), deterministic=True, seed=seed, **levels)
+        intensifier = MultiFidelityFacade.get_intensifier(scenario, eta=COARSE_RUNS)
+        smac = MultiFidelityFacade(
+            scenario, lambda config, seed, budget: 0, intensifier=intensifier, logging_level=False
+        )
+        while (left := left - round((trial := smac.ask()).budget)) >= 0:
+            shares = np.array([trial.config[each] for each in names])
+            smac.tell(trial, TrialValue(cubes[round(trial.budget)].penalised(shares)), save=False)
+    return fine.outcome()["value"]
+
+
 PEERS = {
+    "Ax": Peer("ax-platform", _ax),
     "SciPy COBYQA": Peer("scipy", lambda m: _scipy(m, "COBYQA", initial_tr_radius=_RADIUS)),
     "Optuna GP": Peer("optuna", _optuna("GPSampler")),
     "Optuna TPE": Peer("optuna", _optuna("TPESampler")),
