@@ -20,6 +20,8 @@ from asktell.views.text import number, shown
 _AT_BOUND = 1e-3
 _NEAR = 0.02
 """In the cube. A limit that is this near to the design may bind."""
+_DRAWS, _UNSURE = 30, 0.3
+"""A price is withheld if draws of the slopes, and what is unexplained, move it by this share."""
 _UNEXPLAINED = 0.25
 """At an optimum, the limits and bounds balance the objective's slope to within this share."""
 _PRESSED = 1e-3
@@ -125,6 +127,14 @@ def shadow_prices(run: StudyData) -> dict[int, float]:
         return dict.fromkeys(np.union1d(near[weights > 0], pressed).tolist(), math.nan)
     binding = weights > _NEAR * np.linalg.norm(descent)
     prices = weights * lengths[0] / lengths[1 + near]
+    # Limits that are nearly parallel can trade their weights on a small error in the slopes.
+    rng, drawn = np.random.default_rng(0), []
+    roots = [fit.slope_root / fit.slopes.shape[1] ** 0.5 for fit in fits for _ in fit.slopes.T]
+    for _ in range(_DRAWS):
+        errors = np.column_stack([root @ rng.standard_normal(len(axes)) for root in roots])
+        tilted = np.nan_to_num((slopes + errors * sizes) / lengths)[~held]
+        drawn.append(nnls(tilted[:, 1 + near], -tilted[:, 0])[0])
+    prices[np.std(drawn, axis=0) + rest > _UNSURE * weights] = math.nan
     return dict(zip(near[binding].tolist(), prices[binding].tolist(), strict=True))
 
 

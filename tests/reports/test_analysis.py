@@ -275,3 +275,14 @@ def test_status_names_a_knee_behind_the_front_of_noisy_readings(tmp_path):
         command = [sys.executable, "-m", "asktell", *arguments]
         done = subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, text=True)
     assert re.search(r"knee +0 +5 +5.1 +0.1", done.stdout)
+
+
+def test_limits_that_are_nearly_parallel_get_no_price_from_rough_results():
+    study, rng = asktell.Optimizer([(-1, 1)] * 2, "random"), np.random.default_rng(1)
+    x = np.vstack([[0, 0], rng.uniform(-0.3, 0.3, (30, 2))])
+    roughness = rng.normal(0, 0.01, (31, 2)) * x.any(axis=1)[:, None]
+    margins = -x @ [[1, 1], [0.99, 1.01]] + roughness
+    is_kept = (x.sum(axis=1) >= 0) | (margins > 0).any(axis=1)
+    study.add(x[is_kept], x[is_kept].sum(axis=1), margins[is_kept])
+    prices = limits.shadow_prices(read_run(study))
+    assert prices and np.isnan([*prices.values()]).all()
