@@ -28,7 +28,8 @@ def refuse_other_problem(path: object, stored: Settings, request: Request) -> No
         remedy = (
             "Run `asktell update` to take the change over and keep every result, or undo it. If "
             "another copy of the TOML file has updated the study, use that one. To start a new "
-            "study from the results, use `asktell export --no-ids` and `asktell tell`."
+            "study from the results, use `asktell export --no-ids` and `asktell tell`. If they no "
+            "longer hold, as under another load, give the new study `learn_from` instead."
         )
     else:
         told = "old.outputs" if stored.formula else "old.values, old.constraints"
@@ -156,6 +157,8 @@ def space_difference(stored: Space, given: Space) -> str | None:
                 and isinstance(old[name], dict)
                 and old[name].keys() == new[name].keys()
             ):
+                if all(_is_constant(side[name]) for side in (old, new)):
+                    return f"in its space {name!r} is {old[name]['low']}, not {new[name]['low']}"
                 key = next(key for key in old[name] if old[name][key] != new[name][key])
                 return f"in its space {name!r} has {key} {old[name][key]}, not {new[name][key]}"
             was, becomes = (brief(to_json(side[name]), 200)[1:-1] for side in (old, new))
@@ -236,3 +239,7 @@ def _other_tolerances(space: Space, request: Request) -> dict[str, Parameter]:
         return {}
     stored, given = space.parameters or {}, request.space.parameters or {}
     return {name: each for name, each in given.items() if each != stored[name]}
+
+
+def _is_constant(parameter: dict[str, object]) -> bool:
+    return "low" in parameter and parameter["low"] == parameter.get("high")
