@@ -75,7 +75,8 @@ class Trust:
             self.probes = self.found.x[distances > settings.PROBE_DISTANCE]
             self.handed = len(self.probes)
         elif self.probes is None:
-            self.probes = problem.snap(self._probes(problem, source))
+            probes = problem.snap(self._probes(problem, source))
+            self.probes = probes[~coincide(probes, problem.snap(self.found.x)).any(axis=1)]
         self.holds = not (self.is_probe(problem.snap(self.found.x)) & self._is_reversed()).any()
 
     def aligned(self, source: asktell.Results) -> asktell.Results:

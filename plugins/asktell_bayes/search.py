@@ -131,6 +131,7 @@ class ModelSearch(BoxSearch):
 
     def model(self, now: Context, results: asktell.Results, count: int) -> tuple[Model, Box, int]:
         problem, centre = now.problem, results[incumbent_of(results)]
+        centre.x = self._start_from_source(now, results, centre)
         # The best reading may be luck, or lack the given values. Then the model's means decide.
         by_means = problem.noisy or problem.given is not None
         if problem.given is not None:
@@ -168,6 +169,21 @@ class ModelSearch(BoxSearch):
         log_lengths, most = fit.settings.log_lengths[: problem.dimension], settings.MOST_STRETCH
         stretch = np.exp(log_lengths - log_lengths.mean()).clip(1 / most, most)
         return model, Box(self.centre, self.radius * now.scale_at(self.centre) * stretch), count
+
+    def _start_from_source(
+        self, now: Context, results: asktell.Results, best: asktell.Results
+    ) -> Floats:
+        """Where to search at first: near a source's design, even if it breaks a limit.
+
+        Otherwise a feasible `x0` would draw the search away from it, however poor its value.
+        """
+        problem, lower = now.problem, results[results.succeeded & (results.value < best.value[0])]
+        is_early = now.has_sources and len(results) <= design_size(problem.dimension)
+        if problem.x0 is None or not (is_early and best.violation[0] == 0 and len(lower)):
+            return best.x
+        x = lower[incumbent_of(lower)].x
+        steps = np.abs(problem.difference(np.vstack([problem.x0, x]), best.x)).max(axis=1)
+        return x if steps[0] <= 2 * settings.HINT_RADIUS < steps[1] else best.x
 
     def _composite(
         self, now: Context, results: asktell.Results, centre: asktell.Results, count: int

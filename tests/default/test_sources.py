@@ -130,3 +130,38 @@ def test_the_first_runs_stay_near_a_good_x0():
 def test_values_that_are_four_hundred_decades_apart_can_be_warped():
     y = np.array([0, 1e-300, 1e-300, 1e100])
     assert all(np.isfinite(warp(y)).all() for warp in objective_warps(y, noisy=False))
+
+
+BEAM = {"root": (30, 150), "tip": (10, 80), "width": (8, 60), "taper": (0.3, 2)}
+HEAVY = {"root": 100, "tip": 60, "width": 40, "taper": 1}
+
+
+def cantilever(newtons):
+    def simulate(x):
+        lever = np.linspace(0.01, 1, 50)
+        depth = x["tip"] + (x["root"] - x["tip"]) * lever ** x["taper"]
+        stress = 6e3 * newtons * lever / (x["width"] * depth**2)
+        sag = np.mean(12e9 * newtons * lever**2 / (210e3 * x["width"] * depth**3))
+        return 7.85e-3 * x["width"] * depth.mean(), [stress.max() / 200 - 1, sag / 5 - 1]
+
+    return simulate
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_heavy_start_beside_an_earlier_optimum_that_now_breaks_the_limits(seed):
+    before = asktell.minimize(cantilever(3000), BEAM, budget=30, seed=9, x0=HEAVY).optimizer
+    arguments = {"budget": 8, "seed": seed, "x0": HEAVY, "learn_from": [before]}
+    result = asktell.minimize(cantilever(4200), BEAM, **arguments)
+    assert result.feasible and result.value < 1.5 * before.best.value
+
+
+def test_a_source_is_not_tested_with_a_design_that_has_been_run():
+    def simulate(x):
+        return valley(x, AIM + 1.5 * (x["level"] == "coarse")) + 1000 * (x["level"] == "fine")
+
+    start = dict.fromkeys(NAMES, -2)
+    before = asktell.minimize(valley, SPACE, budget=30, seed=9, x0=start).optimizer
+    result = asktell.minimize(
+        simulate, SPACE | TWO, budget=12, seed=1, x0=start, learn_from=[before]
+    )
+    assert [dict(x) for x in result.history.x].count(start | {"level": "fine"}) == 1
