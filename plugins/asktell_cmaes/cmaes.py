@@ -1,4 +1,10 @@
-"""CMA-ES as a strategy: generations, restarts with doubled populations, and outside results."""
+"""CMA-ES as a strategy: generations, restarts with doubled populations, and outside results.
+
+Each run starts at `x0` or at the best of one uniform generation. A sample is evaluated where it is
+clipped to, and ranked lower by its distance outside, so a bound can be reached exactly. The spread
+of an integer never falls below a fifth of a step. Spare, late and added results join the next
+update, shortened to a length that a sample could have, and one that is the best moves the search.
+"""
 
 from typing import Any
 

@@ -1,4 +1,9 @@
-"""L-SHADE: Tanabe and Fukunaga (2014), doi:10.1109/CEC.2014.6900380."""
+"""L-SHADE: Tanabe and Fukunaga (2014), doi:10.1109/CEC.2014.6900380.
+
+The usual population of 18·D suits 10,000·D evaluations, and cannot converge in far fewer. So the
+default is the smaller of that and a sixtieth of the budget, and at least 10. Without a budget it
+shrinks over 10,000·D evaluations. A crossover rate that has fallen to 0 is free to rise again.
+"""
 
 from typing import Any
 
