@@ -20,8 +20,8 @@ from asktell_bayes.goals import Goal
 # All set by benchmark.
 POINTS_PER_DIMENSION = 8
 FEWEST_POINTS, MOST_POINTS = 40, 150
-STEPS = 6
-"""Of L-BFGS, each time that the hyperparameters are tuned."""
+STEPS, BATCH_STEPS = 6, 12
+"""Of L-BFGS, each time that the hyperparameters are tuned. Batches tune them less often."""
 OBJECTIVE_PERIOD, CONSTRAINT_PERIOD = 2, 5
 """They are tuned every this many fits, and more often while there are few results."""
 MOST_COUPLED = 12
@@ -243,7 +243,7 @@ class Neighbourhood:
             y,
             warps,
             noisy=noisy or self._problem.noisy or is_table,
-            steps=STEPS,
+            steps=BATCH_STEPS if self._in_batches else STEPS,
             start=start,
             warp_index=tuning.warps.get(name, 0),
             tune=is_due,

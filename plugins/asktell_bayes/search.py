@@ -115,6 +115,8 @@ class ModelSearch(BoxSearch):
     def new_design(self, now: Context) -> Floats:
         size = design_size(now.problem.dimension)
         lacking = size - int(np.count_nonzero(self.local))
+        if now.workers > 3:
+            self.radius = settings.BATCH_RADIUS
         if self.optima:
             return initial_design(now, max(lacking, size // 2), near_x0=False)
         if lacking > 0 and _has_hint(now):

@@ -82,6 +82,7 @@ HINT_WIDTH, HINT_RADIUS = 0.25, 0.3  # that with one objective, and the first ra
 
 # The trust region for one objective. A radius is half a side of the box.
 FIRST_RADIUS, LARGEST_RADIUS = 0.5, 0.8  # at each start, and at most
+BATCH_RADIUS = 0.7  # at each start with more than three workers, who make fewer steps
 NOISY_RADIUS = 0.6  # the smallest under noise, where a miss says little
 REACH = 3.0  # after a success, the radius goes toward this many times the step
 GROWTH, SHRINKAGE = 1.5, 0.8  # the limits of that change
