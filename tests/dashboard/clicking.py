@@ -21,11 +21,15 @@ def texts(browser, selector):
 
 
 def until(browser, selector, act=lambda found: found):
+    return _act_on_first(lambda: browser.find_elements("css selector", selector), act)
+
+
+def _act_on_first(find, act):
     """Acts on the first match once there is one. The page may replace it at any moment."""
 
     def attempt():
         try:
-            found = browser.find_elements("css selector", selector)
+            found = find()
             return found and [act(found[0])]
         except _NOT_YET:
             return None
@@ -66,10 +70,12 @@ def held(browser, label):
 def press(browser, label):
     """The button with these words."""
 
-    def attempt():
+    def act(button):
+        browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", button)
+        button.click()
+
+    def shown():
         found = browser.find_elements("xpath", f"//button[text()='{label}']")
         return [each for each in found if each.is_displayed()]
 
-    button = eventually(attempt, 60)[0]
-    browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", button)
-    button.click()
+    _act_on_first(shown, act)
