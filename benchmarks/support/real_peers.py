@@ -171,13 +171,11 @@ def _ax(meter: Meter) -> None:
 
     logging.disable(logging.WARNING)
     problem, client = meter.problem, Client(random_seed=meter.seed)
+    # It refuses a range as narrow as a capacitor's, so it gets real numbers as shares.
     parameters = [
-        RangeParameterConfig(
-            f"x{j}",
-            (each.low, each.high),
-            "int" if each.is_discrete else "float",
-            scaling="log" if each.kind == "log" else None,
-        )
+        RangeParameterConfig(f"x{j}", (each.low, each.high), "int")
+        if each.is_discrete
+        else RangeParameterConfig(f"x{j}", (0, 1), "float")
         for j, each in enumerate(problem.variables)
     ]
     limits = [f"c{index}" for index in range(problem.constraints)]
@@ -185,7 +183,8 @@ def _ax(meter: Meter) -> None:
     client.configure_optimization("-value", [f"{name} <= 0" for name in limits])
     while len(meter.trace) < meter.track.budget:
         ((trial, x),) = client.get_next_trials(1).items()
-        value, constraints = meter(np.array([x[each.name] for each in parameters], float))
+        pairs = zip(problem.variables, (x[each.name] for each in parameters), strict=True)
+        value, constraints = meter(np.array([u if v.is_discrete else v.at(u) for v, u in pairs]))
         if math.isnan(value):
             client.mark_trial_failed(trial)
             continue
