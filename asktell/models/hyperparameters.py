@@ -26,7 +26,7 @@ SMOOTH_LOGIT = (0.0, 3.0)
 LOG_SLOPE = (0.0, 2.0)
 LOG_NOISE = {False: (-14.0, 4.0), True: (-4.0, 3.0)}
 # Those that differ for a table of real readings, where the first few must not be trusted far.
-TABLE_LENGTH_PER_ROOT_DIMENSION, TABLE_COMMON_LENGTH_SD = 0.55, 0.5
+TABLE_LENGTH_PER_ROOT_DIMENSION, TABLE_COMMON_LENGTH_SD, TABLE_LENGTH_SD = 0.55, 0.5, 0.8
 TABLE_SMOOTH_LOGIT, TABLE_LOG_SLOPE, TABLE_LOG_NOISE = (-2.0, 1.0), (-4.0, 1.0), (-3.0, 1.5)
 
 
@@ -144,7 +144,7 @@ def _prior(
     if is_table:
         per_root = TABLE_LENGTH_PER_ROOT_DIMENSION
         rest = [TABLE_SMOOTH_LOGIT, TABLE_LOG_SLOPE, TABLE_LOG_NOISE]
-    length = math.log(per_root * math.sqrt(dimension)), LENGTH_SD
+    length = math.log(per_root * math.sqrt(dimension)), TABLE_LENGTH_SD if is_table else LENGTH_SD
     coupling = 0.0, COUPLING_SD * (4 / max(coupled - 1, 1)) ** 0.5
     metric = [length] * dimension + [coupling] * math.comb(coupled, 2)
     means, deviations = np.transpose([*metric, *[(0.0, BEND_SD)] * bent, *rest])
